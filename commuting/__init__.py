@@ -1,0 +1,8 @@
+"""Who travels where: flows, distance bins and the split by age."""
+
+from commuting.belgian import belgium
+from commuting.bins import DISTANCE_BINS, distance_bin
+from commuting.flows import Flows
+from commuting.shares import ChildShares
+
+__all__ = ["DISTANCE_BINS", "ChildShares", "Flows", "belgium", "distance_bin"]

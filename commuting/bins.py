@@ -1,0 +1,18 @@
+"""The seven distance bins of the French national transport survey (De Luca et al., section 1.1)."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+_UPPER_KM = (2, 5, 10, 20, 40, 80)
+
+DISTANCE_BINS = (
+    *(f"{near}-{far} km" for near, far in pairwise((0, *_UPPER_KM))),
+    f"over {_UPPER_KM[-1]} km",
+)
+
+
+def distance_bin(km: ArrayLike) -> NDArray[np.intp]:
+    """The position in `DISTANCE_BINS` of each distance. A bin includes its upper end."""
+    return np.searchsorted(_UPPER_KM, np.asarray(km, float), side="left")

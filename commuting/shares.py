@@ -1,0 +1,77 @@
+"""The share of children among the commuters on a link, as a distribution for each distance bin."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from commuting.bins import DISTANCE_BINS, distance_bin
+from districts import InputError
+
+DATA = Path(__file__).parent / "data"
+
+FEWEST_COMMUTERS = 30  # smaller links are left out, as in the paper
+CLASSES = 50  # of the histogram, over shares from 0 to 1
+
+# The share aged 18 or under among those who study in another commune, by distance bin
+# (Montpellier travel survey, 2014). The outer bins had too few answers and take their neighbours'.
+PUPILS_AMONG_STUDENTS = (0.91, 0.91, 0.78, 0.80, 0.56, 0.35, 0.35)
+
+
+@dataclass(frozen=True, eq=False)
+class ChildShares:
+    """A histogram of links by distance bin and child share.
+
+    `table` has the columns distance, share_from, links, children and adults.
+    """
+
+    table: pd.DataFrame
+
+    @classmethod
+    def from_links(cls, km: ArrayLike, children: ArrayLike, adults: ArrayLike) -> Self:
+        """Tally links of known length and make-up."""
+        links = pd.DataFrame({"bin": distance_bin(km), "children": children, "adults": adults})
+        links = links[links["children"] + links["adults"] >= FEWEST_COMMUTERS].assign(links=1)
+        share = links["children"] / (links["children"] + links["adults"])
+        links["share_from"] = np.minimum(np.floor(share * CLASSES), CLASSES - 1) / CLASSES
+        table = links.groupby(["bin", "share_from"], as_index=False).sum()
+        table["distance"] = np.array(DISTANCE_BINS)[table["bin"]]
+        return cls(table[["distance", "share_from", "links", "children", "adults"]])
+
+    @classmethod
+    def from_french_links(cls, links: pd.DataFrame) -> Self:
+        """Tally census links (distance_km, in_education, workers), with students as adults."""
+        pupils = np.array(PUPILS_AMONG_STUDENTS)[distance_bin(links["distance_km"])]
+        children = links["in_education"] * pupils
+        adults = links["workers"] + links["in_education"] - children
+        return cls.from_links(links["distance_km"], children, adults)
+
+    @classmethod
+    def france(cls) -> Self:
+        """The distributions of the French census of 2019 (INSEE)."""
+        return cls(pd.read_csv(DATA / "france_child_shares.csv"))
+
+    @property
+    def pooled(self) -> pd.Series:
+        """Children over all commuters, by distance bin."""
+        sums = self.table.groupby("distance")[["children", "adults"]].sum().reindex(DISTANCE_BINS)
+        return (sums["children"] / sums.sum(axis=1)).rename("child_share")
+
+    def draw(
+        self, bin: int, size: int, per: Literal["commuter", "adult"], rng: np.random.Generator
+    ) -> NDArray[np.float64]:
+        """Shares for `size` links of a bin, as seen by a random commuter or a random adult.
+
+        Drawn per commuter, the mean share is the pooled one. Drawn per adult, the mean of the odds
+        share / (1 - share) is the pooled odds, and shares near 1 are as rare as their few adults.
+        """
+        classes = self.table[self.table["distance"] == DISTANCE_BINS[bin]]
+        commuters = (classes["children"] + classes["adults"]).to_numpy(float)
+        weights = commuters if per == "commuter" else classes["adults"].to_numpy(float)
+        if not weights.sum():
+            raise InputError(f"the child shares hold no links of {DISTANCE_BINS[bin]}.")
+        shares = classes["children"].to_numpy(float) / commuters
+        return rng.choice(shares, size, p=weights / weights.sum())

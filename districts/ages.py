@@ -1,0 +1,81 @@
+"""Age bands that cover every age once, and the labels that name them."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from districts.errors import InputError, refuse
+
+_LABEL = re.compile(r"(\d+)(?:\s*[-\u2013]\s*(\d+)|\s*(\+))?|\[(\d+),\s*(\d+)\)", re.ASCII)
+
+
+def age_span(label: object) -> tuple[int, float]:
+    """The first age in a label and the first age past it: `7`, `0-4`, `[0,5)` or `65+`."""
+    match = _LABEL.fullmatch(str(label).strip())
+    if match:
+        first, last, open_ended, lower, upper = match.groups()
+        if lower is not None:
+            span = int(lower), float(upper)
+        else:
+            span = int(first), np.inf if open_ended else float(last or first) + 1
+        if span[1] > span[0]:
+            return span
+    raise InputError(f"{label!r} is not an age. Write it like 7, 0-4, [0,5) or 65+.")
+
+
+@dataclass(frozen=True)
+class AgeBands:
+    """Bands of whole years, given by their first ages. The last band is open-ended."""
+
+    starts: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "starts", tuple(int(age) for age in self.starts))
+        if self.starts[:1] != (0,) or any(a >= b for a, b in pairwise(self.starts)):
+            raise InputError(
+                f"age bands must start at 0 and rise, like [0, 19]; got {list(self.starts)}."
+            )
+
+    @classmethod
+    def from_labels(cls, labels: Iterable[object]) -> Self:
+        """The bands that some labels name, in any order. The oldest is taken as open-ended."""
+        spans = sorted({age_span(label): str(label) for label in labels}.items())
+        refuse(
+            f"ages {younger!r} and {older!r} {'overlap' if stop > start else 'leave a gap'}."
+            for ((_, stop), younger), ((start, _), older) in pairwise(spans)
+            if stop != start
+        )
+        return cls(tuple(start for (start, _), _ in spans))
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def stops(self) -> tuple[float, ...]:
+        """The first age past each band."""
+        return (*self.starts[1:], np.inf)
+
+    @property
+    def labels(self) -> list[str]:
+        closed = [f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in pairwise(self.starts)]
+        return [*closed, f"{self.starts[-1]}+"]
+
+    def band_of(self, ages: Iterable[int]) -> NDArray[np.intp]:
+        """The band that holds each age."""
+        return np.searchsorted(self.starts, list(ages), side="right") - 1
+
+    def __or__(self, other: "AgeBands") -> "AgeBands":
+        """The coarsest bands that nest in both."""
+        return AgeBands(tuple(sorted({*self.starts, *other.starts})))
+
+    def membership(self, coarser: "AgeBands") -> NDArray[np.int64]:
+        """[band, coarser band]: 1 where a band lies in a coarser one."""
+        if cuts := sorted(set(coarser.starts) - set(self.starts)):
+            band = self.labels[self.band_of(cuts)[0]]
+            raise InputError(f"the age band {band} cannot be split at {cuts[0]}.")
+        return np.eye(len(coarser), dtype=np.int64)[coarser.band_of(self.starts)]

@@ -1,0 +1,48 @@
+"""The one error for bad input, and the hints that go with it."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+_MOST_SHOWN = 12
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Each of its `faults` names a cause and, if known, the mend."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        lines = list(self.faults[:_MOST_SHOWN])
+        if len(self.faults) > _MOST_SHOWN:
+            lines.append(f"... and {len(self.faults) - _MOST_SHOWN:,} more faults")
+        return "\n".join(lines)
+
+
+def refuse(faults: Iterable[str]) -> None:
+    """Raise all the faults together, if there are any."""
+    if found := tuple(faults):
+        raise InputError(*found)
+
+
+@contextmanager
+def blame(source: object) -> Iterator[None]:
+    """Put a file or key in front of every fault raised inside the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(f"{source}: {fault}" for fault in error.faults)) from None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known word nearest to a mistaken one."""
+    by_case = {option.casefold(): option for option in known}
+    if not by_case:
+        return "There are none to choose from."
+    few = len(by_case) <= _MOST_SHOWN
+    nearest = difflib.get_close_matches(word.casefold(), by_case, n=1, cutoff=0.6 if few else 0.0)
+    if nearest:
+        return f"Did you mean {by_case[nearest[0]]!r}?"
+    return f"Choose from: {', '.join(by_case.values())}."

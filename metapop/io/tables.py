@@ -1,0 +1,86 @@
+"""Read users' tables as text, and turn their columns into numbers and dates by name."""
+
+import codecs
+import csv
+import io
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from districts import InputError
+from districts.errors import refuse, suggest
+
+_DELIMITERS = ",;\t|"
+
+
+def read_text(path: Path) -> str:
+    """A file's text, from UTF-8, UTF-16 with its mark, or Windows-1252."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.") from None
+    marked = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for encoding in ["utf-16"] if marked else ["utf-8-sig", "cp1252"]:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise InputError("is not a text file. Save it as UTF-8 text (for a table, CSV).")
+
+
+def column_name(header: object) -> str:
+    return "_".join(str(header).casefold().split())
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """A delimited file with every cell as text, indexed by its row numbers in the file."""
+    text = read_text(path)
+    header_line = text.lstrip().partition("\n")[0]
+    delimiter = max(_DELIMITERS, key=header_line.count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = {
+            reader.line_num: cells for row in reader if any(cells := [cell.strip() for cell in row])
+        }
+    except csv.Error as error:
+        raise InputError(f"row {reader.line_num}: {error}. Check the quotation marks.") from None
+    if len(rows) < 2:
+        raise InputError("holds no rows. It needs a header and at least one row under it.")
+    header = [column_name(cell) for cell in rows.pop(min(rows))]
+    refuse(
+        f"row {number} has {len(cells)} cells, but the header has {len(header)}."
+        for number, cells in rows.items()
+        if len(cells) != len(header)
+    )
+    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=header)
+    table = table.loc[:, (table.columns != "") | (table != "").any().to_numpy()]
+    refuse(f"two columns are called {name!r}." for name in table.columns[table.columns.duplicated()])
+    table.attrs["decimal"] = "." if delimiter == "," else ","
+    return table
+
+
+def require(table: pd.DataFrame, columns: Iterable[str]) -> None:
+    refuse(
+        f"there is no column {name!r}. {suggest(name, table.columns)}"
+        for name in columns
+        if name not in table
+    )
+
+
+def with_numbers(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    """The table with those of `columns` that it has turned into numbers."""
+    numbers = {
+        name: pd.to_numeric(table[name].str.replace(table.attrs["decimal"], "."), errors="coerce")
+        for name in columns
+        if name in table
+    }
+    refuse(
+        f"row {row}: {name} is {text!r}, which is not a number."
+        for name, values in numbers.items()
+        for row, text in table[name][~np.isfinite(values)].items()
+    )
+    return table.assign(**numbers)

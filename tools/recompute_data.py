@@ -1,0 +1,88 @@
+"""Recompute the figures that the packages ship, from the source files listed in docs/data.md.
+
+Usage: python tools/recompute_data.py SOURCE_FOLDER
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from commuting import ChildShares
+from districts import Places
+from metapop.io.places import read_flows, read_places
+
+ROOT = Path(__file__).resolve().parents[1]
+OUTLINE_TOLERANCE = 0.005  # degrees: 350 m east to west, 550 m north to south
+COORDINATE_GRID = 1e-4  # degrees: about 10 m
+
+
+def outlines_geojson(places: Places) -> str:
+    # Simplifying all districts as one coverage keeps the borders that neighbours share.
+    shapes = shapely.coverage_simplify(places.shapes, OUTLINE_TOLERANCE)
+    shapes = shapely.orient_polygons(shapely.set_precision(shapes, COORDINATE_GRID))
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"patch": code},
+            "geometry": shapely.geometry.mapping(shapely.transform(shape, lambda xy: xy.round(4))),
+        }
+        for code, shape in zip(places.codes, shapes, strict=True)
+    ]
+    lines = ",\n".join(json.dumps(feature, separators=(",", ":")) for feature in features)
+    return f'{{"type":"FeatureCollection","features":[\n{lines}\n]}}\n'
+
+
+def shares_csv(shares: ChildShares) -> str:
+    return shares.table.round(2).to_csv(index=False, lineterminator="\n")
+
+
+def link_shares(flows: pd.DataFrame, places: Places) -> ChildShares:
+    links = flows.query("origin != destination").pivot_table(
+        "count", ["origin", "destination"], "age", "sum", fill_value=0
+    )
+    ends = [places.codes.get_indexer(links.index.get_level_values(end)) for end in (0, 1)]
+    return ChildShares.from_links(places.distances(*ends), *np.transpose(links.to_numpy()))
+
+
+def french_figures(source: Path) -> dict[str, str]:
+    shares = ChildShares.from_french_links(pd.read_csv(source / "france/links.csv"))
+    return {"commuting/data/france_child_shares.csv": shares_csv(shares)}
+
+
+def belgian_figures(source: Path) -> dict[str, str]:
+    """These rest on the French figures, as stored in the package."""
+    folder = source / "belgium"
+    municipalities = read_places(
+        folder / "population.csv", folder / "municipalities.geojson", folder / "municipalities.csv"
+    )
+    flows = read_flows(folder / "commuting.csv", municipalities)
+    print(*flows.notes, sep="\n")
+    districts = municipalities.merge("district")
+    between_districts = flows.merge(municipalities, "district").table
+    return {
+        "districts/data/belgium_population.csv": districts.population.to_csv(lineterminator="\n"),
+        "districts/data/belgium_outlines.geojson": outlines_geojson(districts),
+        "commuting/data/belgium_flows.csv": between_districts.to_csv(
+            index=False, lineterminator="\n"
+        ),
+        "commuting/data/belgium_child_shares.csv": shares_csv(
+            link_shares(flows.table, municipalities)
+        ),
+    }
+
+
+def main(source: Path) -> None:
+    for figures in (french_figures, belgian_figures):
+        for name, text in figures(source).items():
+            (ROOT / name).write_text(text, encoding="utf-8")
+            print(f"wrote {name}")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]))
