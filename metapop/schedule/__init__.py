@@ -1,0 +1,1 @@
+"""Calendars and closures, which give each place and day a type."""

@@ -1,0 +1,111 @@
+"""The lasting groups of the commuter model: people of one home, destination, age and week."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from commuting import Flows
+from commuting.flows import CHILDREN_AND_ADULTS
+from commuting.rounding import round_running
+from districts import AgeBands, Places
+from districts.errors import refuse
+from metapop.schedule.day_types import DayType
+
+_PUPIL_DAYS = (DayType.REGULAR_WEEKDAY,)
+_WORKING_DAYS = (DayType.REGULAR_WEEKDAY, DayType.HOLIDAY_WEEKDAY)
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Groups sorted by destination. Those who never commute have their home as destination."""
+
+    home: NDArray[np.int64]  # [group]
+    destination: NDArray[np.int64]  # [group]
+    age: NDArray[np.int64]  # [group]
+    people: NDArray[np.int64]  # [group]
+    travels: NDArray[np.bool_]  # [day type, group]
+    shape: tuple[int, int]  # places, ages
+
+    @classmethod
+    def build(cls, places: Places, flows: Flows, ages: AgeBands, weekend: float) -> Self:
+        """Split each place's people by where they spend the day.
+
+        A group is in one place at a time, so the share `weekend` of adult commuters, who also
+        travel at weekends, form groups of their own.
+        """
+        fine = ages | CHILDREN_AND_ADULTS if len(flows.table) else ages
+        home, destination, band, people = flows.by_age(places, fine).to_numpy().T
+        age = ages.band_of(fine.starts)[band]
+        is_adult = CHILDREN_AND_ADULTS.band_of(fine.starts)[band] == 1
+        all_week = round_running(people * is_adult * weekend)
+
+        staying = places.regroup(ages).people
+        np.subtract.at(staying, (home, age), people)
+        refuse(
+            f"place {places.codes[place]!r} sends out {-staying[place, age]:,} more commuters "
+            f"aged {ages.labels[age]} than it has residents of that age."
+            for place, age in np.argwhere(staying < 0)
+        )
+        place, own_age = np.indices(staying.shape).reshape(2, -1)
+        kinds = [
+            (place, place, own_age, staying.ravel(), ()),
+            (home, destination, age, people * ~is_adult, _PUPIL_DAYS),
+            (home, destination, age, people * is_adult - all_week, _WORKING_DAYS),
+            (home, destination, age, all_week, tuple(DayType)),
+        ]
+        home, destination, age, people = np.hstack([np.stack(kind[:4]) for kind in kinds])
+        travels = np.repeat(
+            [[day_type in days for *_, days in kinds] for day_type in DayType],
+            [len(kind[0]) for kind in kinds],
+            axis=1,
+        )
+        order = np.argsort(destination, kind="stable")
+        order = order[people[order] > 0]
+        travels = np.ascontiguousarray(travels[:, order])
+        return cls(
+            home[order], destination[order], age[order], people[order], travels, staying.shape
+        )
+
+    def __len__(self) -> int:
+        return len(self.people)
+
+    def total(self, values: NDArray, place: NDArray[np.int64] | None = None) -> NDArray:
+        """[place, age]: the groups' values as floats, summed by home or by another place."""
+        cell = (self.home if place is None else place) * self.shape[1] + self.age
+        return np.bincount(cell, values, self.shape[0] * self.shape[1]).reshape(self.shape)
+
+    def compartments(self, susceptible: NDArray, exposed: NDArray, infectious: NDArray) -> NDArray:
+        """[compartment, home, age], from all but the recovered by group."""
+        stages = [self.total(stage) for stage in (susceptible, exposed, infectious)]
+        return np.stack([*stages, np.maximum(self.total(self.people) - sum(stages), 0)])
+
+    @cached_property
+    def _by_home(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The groups in order of home and age, and where each home and age begins among them."""
+        cell = self.home * self.shape[1] + self.age
+        order = np.argsort(cell, kind="stable")
+        return order, np.searchsorted(cell[order], np.arange(self.shape[0] * self.shape[1] + 1))
+
+    def susceptible(self, immune: NDArray[np.float64]) -> NDArray[np.int64]:
+        """[group]: whole people left when each age's immune share is taken out.
+
+        Rounding runs through the groups of a home and age, which keeps that total to a person.
+        """
+        order, _ = self._by_home
+        susceptible = np.empty_like(self.people)
+        susceptible[order] = round_running((self.people * (1 - immune[self.age]))[order])
+        return susceptible
+
+    def choose(self, among: NDArray, count: NDArray, rng: np.random.Generator) -> NDArray[np.int64]:
+        """The group of each of `count[home, age]` people, chosen at random from `among[group]`."""
+        order, first = self._by_home
+        chosen = [np.empty(0, np.int64)]
+        for cell in np.flatnonzero(count):
+            members = order[first[cell] : first[cell + 1]]
+            running = among[members].cumsum()
+            people = rng.choice(running[-1], count.flat[cell], replace=False)
+            chosen.append(members[np.searchsorted(running, people, side="right")])
+        return np.concatenate(chosen)

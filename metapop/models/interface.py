@@ -1,0 +1,95 @@
+"""What a patch model is given, and what it must do."""
+
+import copy
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metapop.models.draws import Stream
+from metapop.models.groups import Groups
+from metapop.schedule.day_types import Schedule
+
+DAYTIME, NIGHT = 0, 1  # the halves of a day: step = 2 * day + half
+STEP_DAYS = 0.5
+COMPARTMENTS = ("susceptible", "exposed", "infectious", "recovered")
+
+State = TypeVar("State")
+
+
+@dataclass(frozen=True, eq=False)
+class ModelInputs:
+    """People and disease as plain arrays, the same for every run and every model."""
+
+    groups: Groups
+    immune: NDArray[np.float64]  # [age]: the share immune at the start
+    contacts: NDArray[np.float64]  # [day type, age infected, age infecting]: C of equation S1
+    beta: float
+    forcing: NDArray[np.float64]  # [day]: the seasonal factor on beta
+    importation: NDArray[np.float64]  # [day]: force of infection from abroad, per day
+    latent_days: float
+    infectious_days: float
+
+    @cached_property
+    def susceptible(self) -> NDArray[np.int64]:
+        """[group]: whole people who are not immune at the start."""
+        return self.groups.susceptible(self.immune)
+
+
+class Presence(NamedTuple):
+    """Who is in each place during a step."""
+
+    people: NDArray[np.float64]  # [place]
+    infectious: NDArray[np.float64]  # [place, age]
+
+
+class PatchModel(ABC, Generic[State]):
+    """How infection spreads among the people of the patches.
+
+    A model never changes, so threads share one. All that changes in a run is in its state, and
+    all chance comes from the stream that each call is given.
+    """
+
+    dtype: type[np.number] = np.int32  # of its counts; a float type means expected values
+
+    def __init__(self, inputs: ModelInputs) -> None:
+        self.inputs = inputs
+        places, ages = inputs.groups.shape
+        self.nobody = Presence(np.zeros(places), np.zeros((places, ages)))
+
+    @abstractmethod
+    def start(self, stream: Stream) -> State:
+        """A new state, with everyone susceptible or immune."""
+
+    @abstractmethod
+    def seed(self, state: State, stream: Stream, day: int, infectious: NDArray) -> None:
+        """Make `infectious[home, age]` of the susceptibles infectious."""
+
+    @abstractmethod
+    def presence(self, state: State, schedule: Schedule, step: int) -> Presence:
+        """Where this model's people are in a step, for other models to meet them."""
+
+    @abstractmethod
+    def step(
+        self, state: State, stream: Stream, schedule: Schedule, step: int, others: Presence
+    ) -> NDArray:
+        """Take one step among `others` from other models. Return infections [home, age]."""
+
+    @abstractmethod
+    def compartments(self, state: State) -> NDArray:
+        """[compartment, home, age], in the order of `COMPARTMENTS`."""
+
+    def copy(self, state: State) -> State:
+        """A state that can go its own way."""
+        return copy.deepcopy(state)
+
+    def advance(
+        self, state: State, stream: Stream, schedule: Schedule, days: range, incidence: NDArray
+    ) -> None:
+        """Simulate some days alone, adding their infections to `incidence[day, home, age]`."""
+        for day in days:
+            for half in (DAYTIME, NIGHT):
+                incidence[day] += self.step(state, stream, schedule, 2 * day + half, self.nobody)

@@ -1,0 +1,56 @@
+"""The stochastic commuter SEIR of De Luca et al., on the compiled kernel."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metapop.models import kernel
+from metapop.models.draws import Purpose, Stream, generator
+from metapop.models.interface import ModelInputs, PatchModel, Presence
+from metapop.models.layout import Layout, State
+from metapop.schedule.day_types import Schedule
+
+LARGE_GROUP = 2000  # susceptibles from which a group's own draws cost less than lots for its cases
+
+
+class Seir(PatchModel[State]):
+    def __init__(self, inputs: ModelInputs, large_group: int = LARGE_GROUP) -> None:
+        super().__init__(inputs)
+        self._initial = State.initial(inputs, large_group)
+        self._layout = Layout.build(inputs, self._initial)
+
+    def start(self, stream: Stream) -> State:
+        return self._initial.copy()
+
+    def copy(self, state: State) -> State:
+        return state.copy()
+
+    def seed(self, state: State, stream: Stream, day: int, infectious: NDArray) -> None:
+        rng = generator(stream, day, Purpose.WHO_IS_SEEDED)
+        seeds = self.inputs.groups.choose(state.groups["susceptible"], infectious, rng)
+        kernel.introduce(state, seeds)
+
+    def presence(self, state: State, schedule: Schedule, step: int) -> Presence:
+        shift = kernel.commute(self._layout, state, schedule, step)
+        residents_and_visitors = state.infectious[shift].reshape(2, *self.inputs.groups.shape)
+        return Presence(state.people[shift].astype(float), residents_and_visitors.sum(0, float))
+
+    def step(
+        self, state: State, stream: Stream, schedule: Schedule, step: int, others: Presence
+    ) -> NDArray[np.int32]:
+        infections = np.zeros(self.inputs.groups.shape, np.int32)
+        kernel.take_step(self._layout, state, stream, schedule, step, others, infections.ravel())
+        return infections
+
+    def advance(
+        self, state: State, stream: Stream, schedule: Schedule, days: range, incidence: NDArray
+    ) -> None:
+        by_cell = incidence.reshape(len(incidence), -1)
+        kernel.advance(
+            self._layout, state, stream, schedule, days.start, days.stop, self.nobody, by_cell
+        )
+
+    def compartments(self, state: State) -> NDArray[np.int32]:
+        records = state.groups
+        return self.inputs.groups.compartments(
+            records["susceptible"], records["exposed"], records["infectious"]
+        ).astype(np.int32)

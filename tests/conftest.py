@@ -1,0 +1,54 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import metapop
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session")
+def source():
+    """The folder of public source files that docs/data.md lists."""
+    folder = Path(os.environ.get("METAPOP_SOURCE", ROOT.parent / "shared" / "data"))
+    if not (folder / "belgium").is_dir():
+        pytest.skip("the source data are absent: set METAPOP_SOURCE (see docs/data.md)")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def municipalities(source):
+    folder = source / "belgium"
+    return metapop.read_places(
+        folder / "population.csv", folder / "municipalities.geojson", folder / "municipalities.csv"
+    )
+
+
+@pytest.fixture(scope="session")
+def season():
+    """The preset's 200 runs."""
+    return metapop.run()
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Run the command line in an empty folder; gives its exit code, output and errors."""
+    from metapop.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*arguments):
+        monkeypatch.setattr("sys.argv", ["metapop", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        printed = capsys.readouterr()
+        return stopped.value.code, printed.out, printed.err
+
+    return invoke
