@@ -1,0 +1,45 @@
+"""A spatial epidemic simulator with commuters and a school calendar."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from districts import InputError
+    from metapop.analysis.summary import summarise
+    from metapop.io.netcdf import open_results
+    from metapop.io.places import read_flows, read_places
+    from metapop.running import run
+    from metapop.study import Study, load
+
+__all__ = [
+    "InputError",
+    "Study",
+    "load",
+    "open_results",
+    "read_flows",
+    "read_places",
+    "run",
+    "summarise",
+]
+
+# Each name is imported when it is first used, so that `metapop --help` need not wait for numba.
+_HOMES = {
+    "InputError": "districts",
+    "Study": "metapop.study",
+    "load": "metapop.study",
+    "open_results": "metapop.io.netcdf",
+    "read_flows": "metapop.io.places",
+    "read_places": "metapop.io.places",
+    "run": "metapop.running",
+    "summarise": "metapop.analysis.summary",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'metapop' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

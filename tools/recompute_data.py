@@ -75,8 +75,11 @@ def belgian_figures(source: Path) -> dict[str, str]:
     }
 
 
+FIGURES = (french_figures, belgian_figures)
+
+
 def main(source: Path) -> None:
-    for figures in (french_figures, belgian_figures):
+    for figures in FIGURES:
         for name, text in figures(source).items():
             (ROOT / name).write_text(text, encoding="utf-8")
             print(f"wrote {name}")

@@ -1,0 +1,97 @@
+"""The command line. It only parses, calls the library and prints."""
+
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import metapop
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"metapop {version('metapop-epi')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate epidemics across places linked by commuters, under a school calendar."""
+
+
+@app.command()
+def run(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    run_file: Annotated[
+        Path | None, typer.Argument(metavar="[RUN.toml]", help="Without one, the Belgian preset.")
+    ] = None,
+    runs: Annotated[int | None, typer.Option(min=1, help="Runs of each scenario.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="The seed of all draws.")] = None,
+    threads: Annotated[int | None, typer.Option(min=1, help="Default: every core.")] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate a run file, and write results.nc and summary.csv."""
+    from metapop.analysis.summary import summary_table
+    from metapop.cli.printing import print_study, print_summary
+    from metapop.running import run_into
+
+    study = metapop.load(run_file, runs=runs, seed=seed)
+    measures = run_into(out, study, threads, overwrite, progress=True)
+    print_study(study)
+    print_summary(summary_table(measures.isel(scenario=[0], patch=[0])))
+    print(f"Results are in {out}")
+
+
+@app.command()
+def check(run_file: Annotated[Path, typer.Argument(metavar="RUN.toml")]) -> None:
+    """Validate a run file and describe it, without running."""
+    from metapop.cli.printing import print_study, print_transmission
+
+    study = metapop.load(run_file)
+    print_study(study)
+    print_transmission(study)
+    print(f"{run_file} is ready to run.")
+
+
+@app.command()
+def init(
+    run_file: Annotated[Path, typer.Argument(metavar="[RUN.toml]")] = Path("run.toml"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a commented run file to start from."""
+    from metapop.io.output import prepare_folder, replacing
+
+    prepare_folder(run_file.parent, (run_file.name,), overwrite)
+    with replacing(run_file) as partial:
+        partial.write_bytes(Path(__file__).with_name("template.toml").read_bytes())
+    print(f"Wrote {run_file}. Edit it, then: metapop run {run_file} --out results")
+
+
+def main() -> None:
+    try:
+        app()
+    except ValueError as error:
+        if not isinstance(error, metapop.InputError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        sys.exit(f"Error: {error}")

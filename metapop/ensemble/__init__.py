@@ -1,0 +1,1 @@
+"""Many runs: their seeds, their threads and what is kept of them."""

@@ -1,0 +1,1 @@
+"""Files in and out: run files, tables and netCDF."""

@@ -43,11 +43,10 @@ def read_table(path: Path) -> pd.DataFrame:
     delimiter = max(_DELIMITERS, key=header_line.count)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
-        rows = {
-            reader.line_num: cells for row in reader if any(cells := [cell.strip() for cell in row])
-        }
+        numbered = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"row {reader.line_num}: {error}. Check the quotation marks.") from None
+    rows = {number: cells for number, cells in numbered if any(cells)}
     if len(rows) < 2:
         raise InputError("holds no rows. It needs a header and at least one row under it.")
     header = [column_name(cell) for cell in rows.pop(min(rows))]
@@ -58,7 +57,9 @@ def read_table(path: Path) -> pd.DataFrame:
     )
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=header)
     table = table.loc[:, (table.columns != "") | (table != "").any().to_numpy()]
-    refuse(f"two columns are called {name!r}." for name in table.columns[table.columns.duplicated()])
+    refuse(
+        f"two columns are called {name!r}." for name in table.columns[table.columns.duplicated()]
+    )
     table.attrs["decimal"] = "." if delimiter == "," else ","
     return table
 

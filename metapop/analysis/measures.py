@@ -1,0 +1,117 @@
+"""The size, peak time and peak height of each run, by patch and age and over all of them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from metapop.jit import compiled
+
+ALL = "all"  # the label of the total over patches, or over ages
+DIED_OUT_BELOW = 0.01  # share of the whole population infected
+PER = 100_000
+WEEK_DAYS = 7
+_VALUES_AT_ONCE = 2**21
+
+
+def with_totals(values: NDArray) -> NDArray:
+    """[..., patch + 1, age + 1]: the totals over patches and ages come first."""
+    values = np.concatenate([values.sum(axis=-1, keepdims=True), values], axis=-1)
+    return np.concatenate([values.sum(axis=-2, keepdims=True), values], axis=-2)
+
+
+def total_labels(results: xr.Dataset) -> dict[str, object]:
+    """The coordinates that go with `with_totals`."""
+    codes = list(results["patch"].values)
+    total = ALL
+    while total in codes:
+        total = f"({total})"
+    return {
+        "patch": [total, *codes],
+        "name": ("patch", ["All places", *results["name"].values]),
+        "age": [ALL, *results["age"].values],
+    }
+
+
+def batches(runs: xr.DataArray) -> Iterator[NDArray]:
+    """One scenario's [run, ...] values, a few runs at a time."""
+    step = max(1, _VALUES_AT_ONCE // runs[0].size)
+    for first in range(0, runs.sizes["run"], step):
+        yield runs[first : first + step].to_numpy()
+
+
+def measure(results: xr.Dataset) -> xr.Dataset:
+    """Measures by scenario, run, patch and age. The first patch and age are the totals.
+
+    `peak_day` counts days from the start to the middle of the seven days with most infections,
+    and `peak_height` is those infections per 100,000. With weekly results they are a whole week's.
+    """
+    days = results["days"].to_numpy()
+    middle = np.cumsum(days) - days + (days - 1) / 2
+    reach = WEEK_DAYS // 2 if days.max() == 1 else 0
+    population = with_totals(results["population"].to_numpy())
+    shape = (results.sizes["scenario"], results.sizes["run"], *population.shape)
+    size, height, period = np.zeros((3, *shape))
+    for scenario, runs in enumerate(results["incidence"]):
+        each_run = (incidence for batch in batches(runs) for incidence in batch)
+        for run, incidence in enumerate(each_run):
+            curves = np.zeros((len(days), *population.shape))
+            _add_with_totals(incidence, curves)
+            at = scenario, run
+            _find_peaks(
+                curves.reshape(len(days), -1),
+                reach,
+                *(found[at].ravel() for found in (size, height, period)),
+            )
+
+    dims = ("scenario", "run", "patch", "age")
+    people = np.where(population > 0, population, np.nan)
+    return xr.Dataset(
+        {
+            "population": (dims[2:], population),
+            "infections": (dims, size),
+            "attack_rate": (dims, size / people),
+            "peak_day": (dims, np.where(size > 0, middle[period.astype(int)], np.nan)),
+            "peak_height": (dims, height / people * PER),
+            "died_out": (dims[:2], size[:, :, 0, 0] < DIED_OUT_BELOW * population[0, 0]),
+        },
+        {"scenario": results["scenario"], "run": results["run"], **total_labels(results)},
+        {"start": str(results["time"].values[0])[:10]},
+    )
+
+
+@compiled
+def _add_with_totals(incidence: NDArray, curves: NDArray[np.float64]) -> None:
+    """`with_totals` of [time, patch, age], without numpy's cost for each short row."""
+    for time in range(incidence.shape[0]):
+        for patch in range(incidence.shape[1]):
+            for age in range(incidence.shape[2]):
+                count = incidence[time, patch, age]
+                curves[time, patch + 1, age + 1] = count
+                curves[time, patch + 1, 0] += count
+                curves[time, 0, age + 1] += count
+            curves[time, 0, 0] += curves[time, patch + 1, 0]
+
+
+@compiled
+def _find_peaks(
+    curves: NDArray[np.float64],
+    reach: int,
+    size: NDArray[np.float64],
+    height: NDArray[np.float64],
+    period: NDArray[np.float64],
+) -> None:
+    """Each column's total, and its first highest sum over `reach` periods to either side."""
+    periods, series = curves.shape
+    for time in range(1, periods):
+        for i in range(series):
+            curves[time, i] += curves[time - 1, i]
+    for time in range(periods):
+        through, before = curves[min(time + reach, periods - 1)], curves[max(time - reach - 1, 0)]
+        for i in range(series):
+            window = through[i] - (before[i] if time > reach else 0.0)
+            if window > height[i]:
+                height[i], period[i] = window, time
+    for i in range(series):
+        size[i] = curves[periods - 1, i]

@@ -1,0 +1,36 @@
+"""One row for each scenario, patch and age: medians over runs, with the range of 95% of them."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.analysis.measures import measure
+from metapop.analysis.quantiles import MEDIAN_AND_RANGE, over_runs
+
+
+def summarise(results: xr.Dataset) -> pd.DataFrame:
+    """The table in summary.csv. Totals have the patch or age `all`.
+
+    Peak dates leave out the runs that died out, unless all did; the other columns keep them.
+    """
+    return summary_table(measure(results))
+
+
+def summary_table(measures: xr.Dataset) -> pd.DataFrame:
+    died_out = measures["died_out"]
+    spread = {
+        "infections": measures["infections"],
+        "attack_rate": measures["attack_rate"],
+        "peak_date": measures["peak_day"].where(~died_out | died_out.all("run")),
+        "peak_height": measures["peak_height"],
+    }
+    columns = {"population": measures["population"]}
+    for name, values in spread.items():
+        quantiles = over_runs(values, list(MEDIAN_AND_RANGE.values()))
+        columns |= {name + end: q for end, q in zip(MEDIAN_AND_RANGE, quantiles, strict=True)}
+    columns["runs_died_out"] = died_out.sum("run")
+    table = xr.Dataset(columns).to_dataframe(["scenario", "patch", "age"]).reset_index()
+    for end in MEDIAN_AND_RANGE:
+        days = pd.to_timedelta(np.floor(table[f"peak_date{end}"] + 0.5), unit="D")
+        table[f"peak_date{end}"] = pd.Timestamp(measures.attrs["start"]) + days
+    return table[["scenario", "patch", "name", "age", *columns]].assign(runs=measures.sizes["run"])

@@ -1,0 +1,104 @@
+"""What the commands print."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from metapop.analysis.measures import DIED_OUT_BELOW
+from metapop.models.reproduction import chain_factor
+from metapop.schedule.day_types import DAY_TYPES
+from metapop.study import BASELINE, Study
+
+_WIDTH_OFF_SCREEN = 200  # so that a log file's rows do not wrap
+
+
+def _console() -> Console:
+    console = Console(markup=False, highlight=False, emoji=False)  # users' names stay text
+    if not console.is_terminal:
+        console.width = _WIDTH_OFF_SCREEN
+    return console
+
+
+def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for column, title in enumerate(header):
+        table.add_column(title, justify="left" if column < labels else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    _console().print(table)
+
+
+def _count(number: int, noun: str) -> str:
+    plural = "es" if noun.endswith("ch") else "s"
+    return f"{number:,} {noun}{'' if number == 1 else plural}"
+
+
+def print_study(study: Study) -> None:
+    baseline, settings, places = study.scenarios[BASELINE], study.settings, study.places
+    groups = baseline.inputs.groups
+    commuters = groups.people[groups.home != groups.destination].sum()
+    labels = settings.ages.labels
+    ages = ", ".join(labels if len(labels) <= 8 else [*labels[:2], "...", labels[-1]])
+    lines = [
+        f"{_count(len(places), places.level)}, {places.people.sum():,} people ({ages}), "
+        f"{commuters:,} commuters",
+        f"{settings.start} to {settings.end}: {_count(study.runs, 'run')} of "
+        f"{_count(len(study.scenarios), 'scenario')}, seed {settings.seed}",
+        *(f"Note: {note}" for note in study.notes),
+    ]
+    _console().print("\n".join(lines), soft_wrap=True)
+
+
+def print_transmission(study: Study) -> None:
+    baseline = study.scenarios[BASELINE]
+    inputs, seeding = baseline.inputs, baseline.seeding
+    population = inputs.groups.total(inputs.groups.people)
+    national = baseline.reproduction_number(population.sum(axis=0, keepdims=True))[:, 0]
+    by_place = pd.DataFrame(baseline.reproduction_number(population).T)
+    factor = chain_factor(inputs.infectious_days)
+    _console().print(
+        f"beta {inputs.beta:.4g}; {seeding.expected().sum():,.1f} seeds expected on "
+        f"{study.days[seeding.day]:%Y-%m-%d}"
+    )
+    _print_table(
+        ["Day type", "Days", "R (eq. S11)", "Range over places", "R of the half-day chain"],
+        (
+            [
+                name.replace("_", " "),
+                f"{(baseline.schedule.mixing == day_type).mean(axis=1).sum():.4g}",
+                f"{national[day_type]:.3f}",
+                f"{by_place[day_type].min():.2f} to {by_place[day_type].max():.2f}",
+                f"{national[day_type] * factor:.3f}",
+            ]
+            for day_type, name in enumerate(DAY_TYPES)
+        ),
+    )
+
+
+def print_summary(summary: pd.DataFrame) -> None:
+    """Rows of one scenario and patch, by age."""
+    first = summary.iloc[0]
+
+    def day(value: pd.Timestamp) -> str:
+        return "none" if pd.isna(value) else f"{value:%Y-%m-%d} (week {value.isocalendar().week})"
+
+    _print_table(
+        ["Age", "Attack rate (95% of runs)", "Peak", "Peak week, per 100,000"],
+        (
+            [
+                row.age,
+                f"{row.attack_rate:.1%} ({row.attack_rate_low:.1%} to {row.attack_rate_high:.1%})",
+                day(row.peak_date),
+                f"{row.peak_height:,.0f}",
+            ]
+            for row in summary.head(1 if len(summary) > 9 else None).itertuples()
+            if row.population
+        ),
+    )
+    _console().print(
+        f"Simulated medians. {first['runs_died_out']:,} of {_count(first['runs'], 'run')} "
+        f"died out (under {DIED_OUT_BELOW:.0%} infected)."
+    )

@@ -1,0 +1,40 @@
+"""Sum what a run yields by day and place to the periods and patches that are kept."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from metapop.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    first_days: NDArray[np.intp]  # [time]: the first day of each period
+    last_days: NDArray[np.intp]  # [time]
+    unit: NDArray[np.intp]  # [place]: the patch that it is reported under
+    codes: pd.Index  # [patch]
+
+    @classmethod
+    def of(cls, study: Study) -> Self:
+        days, output = study.days, study.settings.output
+        begins = (days.day_of_week == 0) | (days == days[0]) | (output.every == "day")
+        first_days = np.flatnonzero(begins)
+        last_days = np.append(first_days[1:], len(days)) - 1
+        return cls(first_days, last_days, *study.places.units(output.by or study.places.level))
+
+    def by_period(self, values: NDArray) -> NDArray:
+        """[time, ...] from [day, ...]."""
+        if len(self.first_days) == len(values):
+            return values
+        return np.add.reduceat(values, self.first_days, dtype=values.dtype)
+
+    def by_patch(self, values: NDArray, axis: int) -> NDArray:
+        """The values with their axis of places summed to patches."""
+        if np.array_equal(self.unit, np.arange(len(self.unit))):
+            return values
+        order = np.argsort(self.unit, kind="stable")
+        first = np.searchsorted(self.unit[order], np.arange(len(self.codes)))
+        return np.add.reduceat(values.take(order, axis), first, axis, dtype=values.dtype)

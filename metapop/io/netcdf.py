@@ -1,0 +1,56 @@
+"""Stream runs into results.nc, and open it again."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+import netCDF4
+import xarray as xr
+
+from districts import InputError
+from metapop.ensemble.simulation import Record
+from metapop.results import FORMAT_VERSION, RUN_VARIABLES
+
+RESULTS = "results.nc"
+_CHUNK_VALUES = 2**21
+
+
+def write_results(path: Path, results: xr.Dataset, records: Iterable[Record]) -> None:
+    """Write the frame, and then each run as it comes, so that memory does not grow with runs."""
+    results.to_netcdf(path, engine="netcdf4")
+    with netCDF4.Dataset(path, "a") as file:
+        for run, record in enumerate(records):
+            for name, values in record.items():
+                if name not in file.variables:
+                    dims, description = RUN_VARIABLES[name]
+                    first, *rest = values.shape[1:]
+                    per_row = values[0, 0].size
+                    chunk = (1, 1, max(1, min(first, _CHUNK_VALUES // per_row)), *rest)
+                    variable = file.createVariable(
+                        name, values.dtype, dims, "zlib", complevel=1, chunksizes=chunk
+                    )
+                    variable.long_name = description
+                    variable.set_auto_maskandscale(False)
+                    # Chunks are written whole; a cache would only put off compressing them.
+                    variable.set_var_chunk_cache(size=1)
+                file[name][:, run] = values
+
+
+def open_results(path: str | PathLike[str]) -> xr.Dataset:
+    """Open a results folder, or its results.nc. Runs are read from disk as they are used."""
+    file = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise InputError(f"{file} does not exist. `metapop run --out FOLDER` writes results.")
+    try:
+        results = xr.open_dataset(file, engine="netcdf4", cache=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{file} cannot be read as netCDF: {error}") from None
+    version = results.attrs.get("format_version")
+    if version is None or version > FORMAT_VERSION:
+        results.close()
+        raise InputError(
+            f"{file} does not hold metapop's results."
+            if version is None
+            else f"{file} has format {version}, from a later metapop. Upgrade to read it."
+        )
+    return results

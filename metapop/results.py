@@ -1,0 +1,104 @@
+"""The layout of results: what is known before the runs, and how the runs are laid out in it."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from metapop.ensemble.recording import Recording
+from metapop.ensemble.simulation import Record
+from metapop.models.interface import COMPARTMENTS
+from metapop.models.reproduction import chain_factor
+from metapop.schedule.day_types import DAY_TYPES
+from metapop.study import Study
+
+FORMAT_VERSION = 1
+
+_BY_AGE = ("scenario", "run", "time", "patch", "age")
+# What each run yields: its dimensions in the results, and its description.
+RUN_VARIABLES = {
+    "incidence": (_BY_AGE, "new infections during the period, by place of residence"),
+    **{name: (_BY_AGE, f"{name} residents at the end of the period") for name in COMPARTMENTS},
+}
+
+
+def _described(dims: str | tuple[str, ...], values: object, description: str) -> xr.Variable:
+    return xr.Variable(dims, values, {"long_name": description})
+
+
+def _text(values: Iterable[str]) -> np.ndarray:
+    return np.array(list(values), dtype=object)
+
+
+def frame(study: Study, recording: Recording) -> xr.Dataset:
+    """The results without the runs."""
+    settings, scenarios = study.settings, study.scenarios.values()
+    patches = study.places.merge(settings.output.by or study.places.level)
+    population = recording.by_patch(study.places.regroup(settings.ages).people, axis=0)
+    nation = population.sum(axis=0, keepdims=True)
+    variables = {
+        "population": _described(("patch", "age"), population, "people simulated"),
+        "beta": _described(
+            "scenario", [one.inputs.beta for one in scenarios], "transmissibility, before forcing"
+        ),
+        "reproduction_number": _described(
+            ("scenario", "day_type", "patch"),
+            [one.reproduction_number(population) for one in scenarios],
+            "R of equation S11: with the initial immunity, without commuting",
+        ),
+        "national_reproduction_number": _described(
+            ("scenario", "day_type"),
+            [one.reproduction_number(nation)[:, 0] for one in scenarios],
+            "R of equation S11 for all patches as one",
+        ),
+        "chain_factor": _described(
+            "scenario",
+            [chain_factor(one.inputs.infectious_days) for one in scenarios],
+            "R of the simulated half-day chain over R of equation S11",
+        ),
+    }
+    if patches.shapes is not None:
+        outlines = _text(text or "" for text in shapely.to_wkt(patches.shapes, 6))
+        variables["outline"] = _described("patch", outlines, "well-known text, in EPSG:4326")
+    coordinates = {
+        "scenario": _text(study.scenarios),
+        "run": np.arange(study.runs),
+        "time": _described("time", study.days[recording.first_days], "first day of the period"),
+        "days": _described(
+            "time", recording.last_days - recording.first_days + 1, "length of the period"
+        ),
+        "patch": _text(patches.codes),
+        "name": ("patch", _text(patches.table["name"])),
+        "age": _text(settings.ages.labels),
+        "day_type": _text(DAY_TYPES),
+    }
+    attributes = {
+        "title": "Simulated epidemics",
+        "format_version": FORMAT_VERSION,
+        "metapop_version": version("metapop-epi"),
+        "seed": settings.seed,
+        "run_file": study.run_file,
+        "level": patches.level,
+        "notes": "\n".join(study.notes),
+        "credit": ". ".join(filter(None, [study.places.credit, study.flows.credit])),
+    }
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def in_memory(results: xr.Dataset, records: Iterable[Record]) -> xr.Dataset:
+    """The frame with every run's variables."""
+    arrays: Record = {}
+    for run, record in enumerate(records):
+        for name, values in record.items():
+            if name not in arrays:
+                shape = [results.sizes[dim] for dim in RUN_VARIABLES[name][0]]
+                arrays[name] = np.empty(shape, values.dtype)
+            arrays[name][:, run] = values
+    return results.assign(
+        {
+            name: _described(RUN_VARIABLES[name][0], values, RUN_VARIABLES[name][1])
+            for name, values in arrays.items()
+        }
+    )

@@ -1,0 +1,90 @@
+"""Run a study, into memory or into a results folder."""
+
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import TypeVar
+
+import xarray as xr
+
+from districts import InputError
+from metapop.analysis.measures import measure
+from metapop.analysis.summary import summary_table
+from metapop.ensemble.simulation import Record, Simulation
+from metapop.ensemble.threads import in_order, thread_count
+from metapop.io.netcdf import RESULTS, open_results, write_results
+from metapop.io.output import prepare_folder, replacing, write_csv
+from metapop.results import frame, in_memory
+from metapop.study import RunFile, Study, load
+
+SUMMARY = "summary.csv"
+_FILES = (RESULTS, SUMMARY)
+
+Item = TypeVar("Item")
+
+
+def run(
+    study: Study | RunFile = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Simulate a study, or anything that `load` takes, and return its results.
+
+    With `out`, the results stream into that folder and are read from there as they are used.
+    They do not depend on `threads`, which defaults to every core.
+    """
+    if not isinstance(study, Study):
+        study = load(study, runs=runs, seed=seed)
+    elif runs is not None or seed is not None:
+        raise InputError("a loaded study has its runs and seed already: give them to load().")
+    if out is None:
+        with _simulating(study, threads, progress) as (results, records):
+            return in_memory(results, records)
+    run_into(Path(out), study, threads, overwrite, progress)
+    return open_results(out)
+
+
+def run_into(
+    folder: Path, study: Study, threads: int | None, overwrite: bool, progress: bool
+) -> xr.Dataset:
+    """Write a results folder, and return the measures of its runs."""
+    prepare_folder(folder, _FILES, overwrite)
+    with replacing(folder / RESULTS) as partial:
+        with _simulating(study, threads, progress) as (results, records):
+            write_results(partial, results, records)
+        for stale in _FILES[1:]:  # or they could pass for the new results'
+            (folder / stale).unlink(missing_ok=True)
+    with open_results(folder) as written:
+        measures = measure(written)
+    write_csv(summary_table(measures), folder / SUMMARY)
+    return measures
+
+
+@contextmanager
+def _simulating(
+    study: Study, threads: int | None, progress: bool
+) -> Iterator[tuple[xr.Dataset, Iterator[Record]]]:
+    """The results' frame, and the runs as they finish. Leaving the block stops the threads."""
+    threads = thread_count(threads)
+    simulation = Simulation(study)
+    finished = in_order(simulation, range(study.runs), threads)
+    with closing(_tracked(finished, study.runs, progress)) as records:
+        yield frame(study, simulation.recording), records
+
+
+def _tracked(items: Iterable[Item], total: int, show: bool) -> Generator[Item, None, None]:
+    if not show:
+        yield from items
+        return
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    hidden = not console.is_terminal
+    yield from track(items, "Simulating", total, console=console, transient=True, disable=hidden)

@@ -1,0 +1,150 @@
+"""From one scenario's settings to the arrays that a patch model runs on."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from commuting.flows import CHILDREN_AND_ADULTS
+from districts import AgeBands, InputError, Places
+from districts.ages import age_span
+from districts.errors import blame
+from metapop.contacts.regrouping import age_weights
+from metapop.models.groups import Groups
+from metapop.models.interface import ModelInputs
+from metapop.models.reproduction import reproduction_number
+from metapop.models.seeding import Seeding
+from metapop.schedule.day_types import DAY_TYPES, DayType, Schedule
+from metapop.settings import Settings
+
+YEAR_DAYS = 365.25
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """All that one scenario's runs share."""
+
+    settings: Settings
+    inputs: ModelInputs
+    schedule: Schedule
+    seeding: Seeding
+
+    def reproduction_number(self, population: NDArray) -> NDArray[np.float64]:
+        """[day type, place]: equation S11 at mean transmissibility, for people [place, age]."""
+        inputs = self.inputs
+        contacts = inputs.contacts[: len(DayType)]
+        return reproduction_number(
+            inputs.beta, inputs.infectious_days, inputs.immune, contacts, population
+        )
+
+
+def day_number(day: date, settings: Settings) -> int:
+    """Days since the start, for a date that must lie in the run."""
+    if not settings.start <= day <= settings.end:
+        nearest = min(max(day, settings.start), settings.end)
+        raise InputError(
+            f"{day} is outside the run ({settings.start} to {settings.end}). "
+            f"The nearest date in it is {nearest}."
+        )
+    return (day - settings.start).days
+
+
+def _seeding_day(settings: Settings) -> int:
+    with blame("seeding.date"):
+        return day_number(settings.seeding.date or settings.start, settings)
+
+
+def model_inputs(settings: Settings, places: Places, groups: Groups) -> ModelInputs:
+    disease = settings.disease
+    with blame("disease.immune"):
+        immune = _immune(disease.immune, settings.ages, places)
+    with blame("contacts"):
+        contacts = _contacts(settings, places)
+    nation = groups.total(groups.people).sum(axis=0, keepdims=True)
+
+    beta = disease.beta
+    if disease.r0 is not None:
+        per_beta = reproduction_number(1, disease.infectious_days, immune, contacts, nation)
+        if not per_beta[DayType.REGULAR_WEEKDAY, 0] > 0:
+            raise InputError("disease.r0: no beta gives it, as no susceptible has any contact.")
+        beta = disease.r0 / per_beta[DayType.REGULAR_WEEKDAY, 0]
+    assert beta is not None
+
+    days = pd.date_range(settings.start, settings.end)
+    forcing = np.ones(len(days))
+    if season := disease.seasonality:
+        since_peak = (days - pd.Timestamp(season.peak)).days.to_numpy()
+        forcing += season.amplitude * np.cos(2 * np.pi * since_peak / YEAR_DAYS)
+    importation = np.zeros(len(days))
+    susceptible = (nation * (1 - immune)).sum()
+    importation[_seeding_day(settings) :] = settings.seeding.imports_per_day / max(susceptible, 1)
+    return ModelInputs(
+        groups=groups,
+        immune=immune,
+        contacts=contacts,
+        beta=float(beta),
+        forcing=forcing,
+        importation=importation,
+        latent_days=disease.latent_days,
+        infectious_days=disease.infectious_days,
+    )
+
+
+def _immune(
+    given: float | list[float] | dict[str, float], ages: AgeBands, places: Places
+) -> NDArray[np.float64]:
+    """[age]: the immune share of each age class."""
+    if isinstance(given, dict):
+        bands = AgeBands.from_labels(given)
+        shares = [given[label] for label in sorted(given, key=age_span)]
+    elif not isinstance(given, list):
+        return np.full(len(ages), given)
+    else:
+        bands, shares = ages if len(given) == len(ages) else CHILDREN_AND_ADULTS, given
+    if len(shares) != len(bands):
+        raise InputError(
+            f"{len(shares)} values do not fit the ages {', '.join(ages.labels)}. "
+            "Give one for each, or two: for children and adults."
+        )
+    return np.minimum(age_weights(places, bands, ages) @ shares, 1)  # past rounding
+
+
+def _contacts(settings: Settings, places: Places) -> NDArray[np.float64]:
+    """[day type, age, age]: C of equation S1, which is per person and so regroups as a mean."""
+    bands = AgeBands(tuple(settings.contacts.ages))
+    people = places.regroup(bands).people.sum(axis=0)
+    given = [getattr(settings.contacts, day_type) for day_type in DAY_TYPES]
+    normalised = [
+        matrix.normalised or np.array(matrix.per_day) * people.sum() / np.maximum(people, 1)
+        for matrix in given
+    ]
+    weights = age_weights(places, bands, settings.ages)
+    return weights @ np.array(normalised) @ weights.T
+
+
+def seeding(settings: Settings, places: Places, inputs: ModelInputs) -> Seeding:
+    day = _seeding_day(settings)
+    susceptible = inputs.groups.total(inputs.susceptible).astype(np.int64)
+    if (prevalence := settings.seeding.prevalence) is not None:
+        share = susceptible.sum() / places.people.sum()
+        if prevalence > share:
+            raise InputError(
+                f"seeding.prevalence: {prevalence:g} is more than the {share:.4g} of people "
+                "who are susceptible."
+            )
+        return Seeding(day, susceptible, probability=prevalence / share if prevalence else 0.0)
+
+    with blame("seeding.infectious"):
+        counts = settings.seeding.infectious or {}
+        named = {name: places.select([name]) for name in counts}
+        for name, where in named.items():
+            # Seeds of overlapping places could all fall here.
+            most = sum(counts[other] for other in counts if (named[other] & where).any())
+            if most > susceptible[where].sum():
+                raise InputError(
+                    f"{name!r} has {susceptible[where].sum():,} susceptibles, "
+                    f"too few for {most:,} seeds."
+                )
+    return Seeding(day, susceptible, named=tuple((named[name], counts[name]) for name in counts))
