@@ -15,7 +15,13 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Compiled functions work in arrays that their callers own. They cannot allocate, and so are spared
 # the reference counting that would cost more than a draw does.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "forceinline": True,
+    "no_cfunc_wrapper": True,
+    "fastmath": {"contract"},
+}
 
 # numba's cache notices edits to a function's own file, but not to those of its callees.
 _CALLEES = [

@@ -9,7 +9,7 @@ from typing import TypeVar
 import xarray as xr
 
 from districts import InputError
-from metapop.analysis.measures import measure
+from metapop.analysis.measures import Measurer
 from metapop.analysis.summary import summary_table
 from metapop.ensemble.simulation import Record, Simulation
 from metapop.ensemble.threads import in_order, thread_count
@@ -57,13 +57,21 @@ def run_into(
     prepare_folder(folder, _FILES, overwrite)
     with replacing(folder / RESULTS) as partial:
         with _simulating(study, threads, progress) as (results, records):
-            write_results(partial, results, records)
+            measurer = Measurer(results)
+            write_results(partial, results, _measured(records, measurer))
         for stale in _FILES[1:]:  # or they could pass for the new results'
             (folder / stale).unlink(missing_ok=True)
-    with open_results(folder) as written:
-        measures = measure(written)
+    measures = measurer.measures()
     write_csv(summary_table(measures), folder / SUMMARY)
     return measures
+
+
+def _measured(records: Iterable[Record], measurer: Measurer) -> Iterator[Record]:
+    """Measure each run on its way to the file, which spares reading them all back."""
+    for run, record in enumerate(records):
+        for scenario, incidence in enumerate(record["incidence"]):
+            measurer.add(scenario, run, incidence)
+        yield record
 
 
 @contextmanager

@@ -6,29 +6,37 @@ import pytest
 from helpers import ALPHA, Z, chi_square
 from scipy import stats
 
+from metapop.models.blocks import BLOCK, IN_LANES_BELOW, LANES, _expm1, draw_block
 from metapop.models.draws import (
     INVERSION_BELOW,
     _log_factorial,
     binomial,
-    risk,
     run_stream,
     substream,
     uniform,
 )
 from metapop.models.lots import Lottery
-from metapop.models.tabled import TABLED_BELOW, tabled_binomial, tabulate
 
 DRAWS = 2_000_000
 
 
 @numba.njit
 def binomials(stream, n, hazard):
-    return np.array([binomial(substream(stream, i), n, risk(hazard)) for i in range(DRAWS)])
+    return np.array([binomial(substream(stream, i), n, hazard) for i in range(DRAWS)])
 
 
 @numba.njit
-def tabled_binomials(stream, n, tables):
-    return np.array([tabled_binomial(substream(stream, i), n, tables) for i in range(DRAWS)])
+def in_blocks(stream, n, hazard):
+    """[block, lane], for an n and a hazard that are one number or one a lane."""
+    block, drawn = np.zeros(1, BLOCK)[0], np.empty((DRAWS // LANES, LANES), np.int64)
+    block["n"][:], block["hazard"][:] = n, hazard
+    for i in range(len(drawn)):
+        draw_block(substream(stream, i), block)
+        drawn[i] = block["drawn"]
+    return drawn
+
+
+SAMPLERS = {"alone": binomials, "in blocks": lambda *given: in_blocks(*given).ravel()}
 
 
 @numba.njit
@@ -54,11 +62,12 @@ def assert_binomial(draws, n, p):
 SWITCH = INVERSION_BELOW
 EDGES = {
     "one person": (1, 0.3),
-    "nearly always the quick zero": (10, 1e-5),
-    "the quick zero's last": (1000, 0.000999),
-    "no quick zero": (1000, 0.001001),
-    "the series' last": (500, -math.expm1(-1 / 64)),
-    "past the series": (500, -math.expm1(-1.001 / 64)),
+    "nearly always zero": (10, 1e-5),
+    "an infectious group": (100, -math.expm1(-0.5 / 3)),
+    "the lanes' last, rare": (10**9, IN_LANES_BELOW * 0.999e-9),
+    "past the lanes, rare": (10**9, IN_LANES_BELOW * 1.001e-9),
+    "the lanes' last, likely": (12, -math.expm1(-IN_LANES_BELOW * 0.999 / 12)),
+    "past the lanes, likely": (12, -math.expm1(-IN_LANES_BELOW * 1.001 / 12)),
     "inversion's last, even odds": (int(2 * SWITCH) - 1, 0.5),
     "rejection's first, even odds": (int(2 * SWITCH) + 1, 0.499),
     "inversion's last, rare": (10**9, SWITCH * 0.999e-9),
@@ -72,16 +81,20 @@ EDGES = {
 }
 
 
+@pytest.mark.parametrize("sampler", SAMPLERS.values(), ids=SAMPLERS)
 @pytest.mark.parametrize(("n", "p"), EDGES.values(), ids=EDGES)
-def test_binomial_is_exact(n, p):
-    assert_binomial(binomials(run_stream(1, n), n, -math.log1p(-p)), n, p)
+def test_binomial_is_exact(sampler, n, p):
+    assert_binomial(sampler(run_stream(1, n), n, -math.log1p(-p)), n, p)
 
 
-@pytest.mark.parametrize("hazard", [0.5 / 3, 0.5 / 1.1, 3.0])
-@pytest.mark.parametrize("n", [1, 63, 64, 65, 1000, TABLED_BELOW - 1, TABLED_BELOW])
-def test_tabled_binomial_is_exact(n, hazard):
-    draws = tabled_binomials(run_stream(2, n), n, tabulate(hazard))
-    assert_binomial(draws, n, -math.expm1(-hazard))
+def test_lanes_of_every_size_share_a_block_without_touching():
+    n = np.geomspace(1, 50_000, LANES).round()[np.random.default_rng(2).permutation(LANES)]
+    hazard = np.linspace(0.001, 0.1, LANES)
+    drawn = in_blocks(run_stream(2, 0), n, hazard)
+    for lane in range(LANES):
+        assert_binomial(drawn[:, lane], int(n[lane]), -math.expm1(-hazard[lane]))
+    correlations = np.corrcoef(drawn.T)[np.triu_indices(LANES, 1)]
+    assert np.abs(correlations).max() < Z / math.sqrt(len(drawn))
 
 
 def test_the_checks_notice_a_small_bias_and_a_poisson_stand_in():
@@ -91,26 +104,19 @@ def test_the_checks_notice_a_small_bias_and_a_poisson_stand_in():
         assert_binomial(np.random.default_rng(3).poisson(20, DRAWS), 1000, 0.02)
 
 
-def test_certain_outcomes():
+@pytest.mark.parametrize("sampler", SAMPLERS.values(), ids=SAMPLERS)
+def test_certain_outcomes(sampler):
     stream = run_stream(4, 0)
-    assert not binomials(stream, 0, 0.3).any()
-    assert not binomials(stream, 10**6, 0.0).any()
-    assert (binomials(stream, 77, 1e6) == 77).all()
-    assert not tabled_binomials(stream, 0, tabulate(0.2)).any()
-    assert (tabled_binomials(stream, 777, tabulate(50.0)) == 777).all()
-
-
-def test_tables_hold_the_exact_distribution_into_the_far_tail():
-    tables = tabulate(0.5 / 3)
-    for table, n in [(5, 5), (63, 63), (65, 64), (127, 4032)]:
-        held = tables.cumulative[tables.first[table] :][: n + 1]
-        exact = stats.binom.cdf(np.arange(n + 1), n, tables.chance.probability)
-        np.testing.assert_allclose(held, exact, rtol=1e-9, atol=1e-200)
+    assert not sampler(stream, 0, 0.3).any()
+    assert not sampler(stream, 0, 1e12).any()
+    assert not sampler(stream, 10**6, 0.0).any()
+    assert (sampler(stream, 1, 40.0) == 1).all()
+    assert (sampler(stream, 77, 1e12) == 77).all()
 
 
 def test_shortcuts_are_exact_to_rounding():
-    for hazard in np.geomspace(1e-15, 1 / 64, 50):
-        assert risk(hazard).probability == pytest.approx(-math.expm1(-hazard), rel=1e-15, abs=0)
+    for x in np.geomspace(1e-15, 64, 200):
+        assert _expm1(x) == pytest.approx(math.expm1(x), rel=1e-13, abs=0)
     for k in (0, 1, 4095, 4096, 10**5, 10**9):
         assert _log_factorial(k) == pytest.approx(math.lgamma(k + 1), rel=1e-14)
 

@@ -29,9 +29,14 @@ class TwinSeir(ExpectedSeir):
 
     def seed(self, state, stream, day, infectious):
         rng = generator(stream, day, Purpose.WHO_IS_SEEDED)
-        seeds = self.inputs.groups.choose(state.susceptible, infectious, rng)
-        np.subtract.at(state.susceptible, seeds, 1)
-        np.add.at(state.infectious, seeds, 1)
+        groups = self.inputs.groups
+        for home, age in np.argwhere(infectious):
+            members = (groups.home == home) & (groups.age == age)
+            seeds = rng.multivariate_hypergeometric(
+                state.susceptible * members, infectious[home, age]
+            )
+            state.susceptible[:] -= seeds
+            state.infectious[:] += seeds
 
     def leaving(self, people, rate, stream, step, purpose):
         return generator(stream, step, purpose).binomial(people, -np.expm1(-rate / 2))

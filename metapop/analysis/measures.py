@@ -1,6 +1,7 @@
 """The size, peak time and peak height of each run, by patch and age and over all of them."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import xarray as xr
@@ -41,44 +42,54 @@ def batches(runs: xr.DataArray) -> Iterator[NDArray]:
         yield runs[first : first + step].to_numpy()
 
 
+class Measurer:
+    """Measures runs one at a time, as they are simulated or read."""
+
+    def __init__(self, results: xr.Dataset) -> None:
+        self._results = results
+        self._days = results["days"].to_numpy()
+        self._population = with_totals(results["population"].to_numpy())
+        runs = results.sizes["scenario"], results.sizes["run"]
+        self._found = np.zeros((*runs, 3, self._population.size))  # size, height, period
+
+    def add(self, scenario: int, run: int, incidence: NDArray) -> None:
+        curves = np.zeros((len(self._days), *self._population.shape))
+        _add_with_totals(incidence, curves)
+        reach = WEEK_DAYS // 2 if self._days.max() == 1 else 0
+        _find_peaks(curves.reshape(len(curves), -1), reach, *self._found[scenario, run])
+
+    def measures(self) -> xr.Dataset:
+        results, days, population = self._results, self._days, self._population
+        shape = (3, *self._found.shape[:2], *population.shape)
+        size, height, period = np.moveaxis(self._found, 2, 0).reshape(shape)
+        middle = np.cumsum(days) - days + (days - 1) / 2
+        people = np.where(population > 0, population, np.nan)
+        dims = ("scenario", "run", "patch", "age")
+        return xr.Dataset(
+            {
+                "population": (dims[2:], population),
+                "infections": (dims, size),
+                "attack_rate": (dims, size / people),
+                "peak_day": (dims, np.where(size > 0, middle[period.astype(int)], np.nan)),
+                "peak_height": (dims, height / people * PER),
+                "died_out": (dims[:2], size[:, :, 0, 0] < DIED_OUT_BELOW * population[0, 0]),
+            },
+            {"scenario": results["scenario"], "run": results["run"], **total_labels(results)},
+            {"start": str(results["time"].values[0])[:10]},
+        )
+
+
 def measure(results: xr.Dataset) -> xr.Dataset:
     """Measures by scenario, run, patch and age. The first patch and age are the totals.
 
     `peak_day` counts days from the start to the middle of the seven days with most infections,
     and `peak_height` is those infections per 100,000. With weekly results they are a whole week's.
     """
-    days = results["days"].to_numpy()
-    middle = np.cumsum(days) - days + (days - 1) / 2
-    reach = WEEK_DAYS // 2 if days.max() == 1 else 0
-    population = with_totals(results["population"].to_numpy())
-    shape = (results.sizes["scenario"], results.sizes["run"], *population.shape)
-    size, height, period = np.zeros((3, *shape))
+    measurer = Measurer(results)
     for scenario, runs in enumerate(results["incidence"]):
-        each_run = (incidence for batch in batches(runs) for incidence in batch)
-        for run, incidence in enumerate(each_run):
-            curves = np.zeros((len(days), *population.shape))
-            _add_with_totals(incidence, curves)
-            at = scenario, run
-            _find_peaks(
-                curves.reshape(len(days), -1),
-                reach,
-                *(found[at].ravel() for found in (size, height, period)),
-            )
-
-    dims = ("scenario", "run", "patch", "age")
-    people = np.where(population > 0, population, np.nan)
-    return xr.Dataset(
-        {
-            "population": (dims[2:], population),
-            "infections": (dims, size),
-            "attack_rate": (dims, size / people),
-            "peak_day": (dims, np.where(size > 0, middle[period.astype(int)], np.nan)),
-            "peak_height": (dims, height / people * PER),
-            "died_out": (dims[:2], size[:, :, 0, 0] < DIED_OUT_BELOW * population[0, 0]),
-        },
-        {"scenario": results["scenario"], "run": results["run"], **total_labels(results)},
-        {"start": str(results["time"].values[0])[:10]},
-    )
+        for run, incidence in enumerate(chain.from_iterable(batches(runs))):
+            measurer.add(scenario, run, incidence)
+    return measurer.measures()
 
 
 @compiled

@@ -7,7 +7,6 @@ is carried along, so one draw never shifts another, and threads have nothing to 
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +19,10 @@ _LABEL_STRIDE = np.uint64(0xD1B54A32D192ED03)
 _HALF = np.uint64(32)
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 
-INVERSION_BELOW = 20.0  # the mean at which rejection becomes the quicker; it is valid from 10
+INVERSION_BELOW = 10.0  # the mean from which rejection is valid
 
 LOG_FACTORIAL = np.array([math.lgamma(k + 1) for k in range(4096)])
-_RECIPROCAL = 1 / np.arange(1, 129)
+RECIPROCAL = 1 / np.arange(1, 129)
 
 
 class Purpose(IntEnum):
@@ -75,56 +74,27 @@ def split(fraction: np.uint64, size: int) -> tuple[np.uint64, np.uint64]:
     return scaled >> _HALF, scaled & _LOW_HALF
 
 
-class Risk(NamedTuple):
-    """A probability, in the forms that the samplers need."""
-
-    hazard: float  # -log(1 - probability)
-    probability: float
+@inlined
+def binomial(stream: Stream, n: int, hazard: float) -> int:
+    """An exact Binomial(n, 1 - exp(-hazard)) draw."""
+    mirrored = hazard > math.log(2)  # then count those who are spared, who are the fewer
+    p = math.exp(-hazard) if mirrored else -math.expm1(-hazard)
+    drawn = _by_inversion(stream, n, p) if n * p < INVERSION_BELOW else _by_rejection(stream, n, p)
+    return n - drawn if mirrored else drawn
 
 
 @inlined
-def risk(hazard: float) -> Risk:
-    """The probability 1 - exp(-hazard) of at least one event."""
-    if hazard > 1 / 64:
-        return Risk(hazard, -math.expm1(-hazard))
-    # Nearly all forces of infection are this small, where the series is exact to rounding.
-    h = hazard
-    higher = 1 / 24 - h * (1 / 120 - h * (1 / 720 - h * (1 / 5040)))
-    return Risk(hazard, h * (1 - h * (1 / 2 - h * (1 / 6 - h * higher))))
-
-
-@inlined
-def binomial(stream: Stream, n: int, chance: Risk) -> int:
-    """An exact Binomial(n, probability) draw."""
-    if chance.probability > 0.5:
-        spared = math.exp(-chance.hazard)
-        return n - _binomial_to_half(stream, n, Risk(-math.log1p(-spared), spared))
-    return _binomial_to_half(stream, n, chance)
-
-
-@inlined
-def _binomial_to_half(stream: Stream, n: int, chance: Risk) -> int:
-    if n * chance.probability >= INVERSION_BELOW:
-        return _by_rejection(stream, n, chance.probability)
-    # P(0) = exp(-n hazard) is at least 1 - n hazard, so most zeros need no exponential.
-    if uniform(stream, 0) <= 1 - n * chance.hazard:
-        return 0
-    return _by_inversion(stream, n, chance)
-
-
-@inlined
-def _by_inversion(stream: Stream, n: int, chance: Risk) -> int:
+def _by_inversion(stream: Stream, n: int, p: float) -> int:
     """Walk up the distribution from 0 until a uniform is used up."""
-    odds = chance.probability / (1 - chance.probability)
     draw = 0
     while True:  # repeats only if rounding leaves a sliver of the uniform past the last term
         left = uniform(stream, draw)
-        mass = math.exp(-n * chance.hazard)
-        for k in range(len(_RECIPROCAL)):
+        mass = math.exp(n * math.log1p(-p))
+        for k in range(len(RECIPROCAL)):
             left -= mass
             if left <= 0:
                 return k
-            mass *= odds * (n - k) * _RECIPROCAL[k]
+            mass *= p / (1 - p) * (n - k) * RECIPROCAL[k]
         draw += 1
 
 

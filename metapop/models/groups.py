@@ -83,7 +83,7 @@ class Groups:
         return np.stack([*stages, np.maximum(self.total(self.people) - sum(stages), 0)])
 
     @cached_property
-    def _by_home(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    def by_home(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The groups in order of home and age, and where each home and age begins among them."""
         cell = self.home * self.shape[1] + self.age
         order = np.argsort(cell, kind="stable")
@@ -94,18 +94,7 @@ class Groups:
 
         Rounding runs through the groups of a home and age, which keeps that total to a person.
         """
-        order, _ = self._by_home
+        order, _ = self.by_home
         susceptible = np.empty_like(self.people)
         susceptible[order] = round_running((self.people * (1 - immune[self.age]))[order])
         return susceptible
-
-    def choose(self, among: NDArray, count: NDArray, rng: np.random.Generator) -> NDArray[np.int64]:
-        """The group of each of `count[home, age]` people, chosen at random from `among[group]`."""
-        order, first = self._by_home
-        chosen = [np.empty(0, np.int64)]
-        for cell in np.flatnonzero(count):
-            members = order[first[cell] : first[cell + 1]]
-            running = among[members].cumsum()
-            people = rng.choice(running[-1], count.flat[cell], replace=False)
-            chosen.append(members[np.searchsorted(running, people, side="right")])
-        return np.concatenate(chosen)

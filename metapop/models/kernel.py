@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metapop.jit import compiled, inlined, prefetch
-from metapop.models.draws import Purpose, Stream, binomial, bits, risk, split, substream
+from metapop.models.blocks import LANES, draw_block
+from metapop.models.draws import Purpose, Stream, binomial, bits, split, substream, uniform
 from metapop.models.interface import STEP_DAYS, Presence
 from metapop.models.layout import END, EXPOSED, INFECTIOUS, NIGHT, Layout, State, tally
 from metapop.models.lots import BATCH, draw_lots
-from metapop.models.tabled import Tables, tabled_binomial
 from metapop.schedule.day_types import Schedule
 
 _HOW_MANY, _WHO = -2, -3  # labels of streams, beside those of the large groups
@@ -50,11 +50,12 @@ def take_step(
     day, draws = step // 2, substream(stream, step)
     shift = commute(layout, state, schedule, step)
     _force_of_infection(layout, state, schedule.mixing[day], day, shift, others)
+    infection, onset = substream(draws, Purpose.INFECTION), substream(draws, Purpose.ONSET)
+    recovery = substream(draws, Purpose.RECOVERY)
+    _step_large_groups(layout, state, infection, onset, recovery, shift, incidence)
     # Last stage first, so that nobody makes two transitions in one step.
-    _recover(layout, state, substream(draws, Purpose.RECOVERY))
-    _turn_infectious(layout, state, substream(draws, Purpose.ONSET))
-    infection = substream(draws, Purpose.INFECTION)
-    _infect_large_groups(layout, state, infection, shift, incidence)
+    _recover(state, recovery, layout.recovery)
+    _turn_infectious(state, onset, layout.onset)
     _infect_crowds(layout, state, infection, shift, incidence)
 
 
@@ -118,30 +119,50 @@ def _force_of_infection(
 
 
 @inlined
-def _recover(layout: Layout, state: State, draws: Stream) -> None:
-    for g in layout.large:
-        group = state.groups[g]
-        if group["infectious"]:
-            recovered = tabled_binomial(substream(draws, g), group["infectious"], layout.recovery)
-            _add_infectious(state, group, -recovered)
+def _step_large_groups(
+    layout: Layout,
+    state: State,
+    infection: Stream,
+    onset: Stream,
+    recovery: Stream,
+    shift: int,
+    incidence: NDArray[np.int32],
+) -> None:
+    infected, onsets, recovered = state.blocks[0], state.blocks[1], state.blocks[2]
+    onsets["hazard"][:], recovered["hazard"][:] = layout.onset, layout.recovery
+    for first in range(0, len(layout.large), LANES):
+        members = layout.large[first : first + LANES]
+        for lane in range(len(members), LANES):
+            infected["n"][lane] = onsets["n"][lane] = recovered["n"][lane] = 0
+        for lane in range(len(members)):
+            group = state.groups[members[lane]]
+            infected["hazard"][lane] = state.hazard[group["crowd"][shift]]
+            infected["n"][lane] = group["susceptible"]
+            onsets["n"][lane] = group["exposed"]
+            recovered["n"][lane] = group["infectious"]
+        for transition, draws in enumerate((infection, onset, recovery)):
+            draw_block(substream(draws, first), state.blocks[transition])
+        for lane in range(len(members)):
+            group = state.groups[members[lane]]
+            new, ill = int(infected["drawn"][lane]), int(onsets["drawn"][lane])
+            group["susceptible"] -= new
+            group["exposed"] += new - ill
+            _add_infectious(state, group, ill - int(recovered["drawn"][lane]))
+            incidence[group["crowd"][NIGHT]] += new
 
+
+@inlined
+def _recover(state: State, draws: Stream, hazard: float) -> None:
     first = state.queue[INFECTIOUS]
-    _leave_stage(state, INFECTIOUS, draws, layout.recovery)
+    _leave_stage(state, INFECTIOUS, draws, hazard)
     for g in state.cases[first : state.queue[INFECTIOUS]]:
         _add_infectious(state, state.groups[g], -1)
 
 
 @inlined
-def _turn_infectious(layout: Layout, state: State, draws: Stream) -> None:
-    for g in layout.large:
-        group = state.groups[g]
-        if group["exposed"]:
-            onsets = tabled_binomial(substream(draws, g), group["exposed"], layout.onset)
-            group["exposed"] -= onsets
-            _add_infectious(state, group, onsets)
-
+def _turn_infectious(state: State, draws: Stream, hazard: float) -> None:
     first = state.queue[EXPOSED]
-    _leave_stage(state, EXPOSED, draws, layout.onset)
+    _leave_stage(state, EXPOSED, draws, hazard)
     for g in state.cases[first : state.queue[EXPOSED]]:
         group = state.groups[g]
         group["exposed"] -= 1
@@ -155,10 +176,10 @@ def _add_infectious(state: State, group: np.void, count: int) -> None:
 
 
 @inlined
-def _leave_stage(state: State, stage: int, draws: Stream, tables: Tables) -> None:
+def _leave_stage(state: State, stage: int, draws: Stream, hazard: float) -> None:
     """Draw who leaves a stage of the queue, swap them to its front, and move the front up."""
     cases = state.cases[state.queue[stage] : state.queue[stage + 1]]
-    leaving = tabled_binomial(substream(draws, _HOW_MANY), len(cases), tables)
+    leaving = binomial(substream(draws, _HOW_MANY), len(cases), hazard)
     who = substream(draws, _WHO)
     for draw in range(leaving):
         front = np.uint64(draw)
@@ -169,31 +190,25 @@ def _leave_stage(state: State, stage: int, draws: Stream, tables: Tables) -> Non
 
 
 @inlined
-def _infect_large_groups(
-    layout: Layout, state: State, draws: Stream, shift: int, incidence: NDArray[np.int32]
-) -> None:
-    for g in layout.large:
-        group = state.groups[g]
-        hazard = state.hazard[group["crowd"][shift]]
-        if hazard:
-            infected = binomial(substream(draws, g), group["susceptible"], risk(hazard))
-            group["susceptible"] -= infected
-            group["exposed"] += infected
-            incidence[group["crowd"][NIGHT]] += infected
-
-
-@inlined
 def _infect_crowds(
     layout: Layout, state: State, draws: Stream, shift: int, incidence: NDArray[np.int32]
 ) -> None:
     """Queue each new case under its crowd, and then let lots replace the crowd by a group."""
     how_many, who = substream(draws, _HOW_MANY), substream(draws, _WHO)
     end = state.queue[END]
-    for crowd, susceptible in enumerate(state.susceptible[shift]):
-        if susceptible and state.hazard[crowd]:
-            infected = binomial(substream(how_many, crowd), susceptible, risk(state.hazard[crowd]))
-            state.cases[end : end + infected] = crowd
-            end += infected
+    block = state.blocks[0]
+    for first in range(0, len(state.hazard), LANES):
+        susceptible = state.susceptible[shift, first : first + LANES]
+        hazard = state.hazard[first : first + LANES]
+        block["n"][:] = 0
+        for lane in range(len(hazard)):
+            block["n"][lane], block["hazard"][lane] = susceptible[lane], hazard[lane]
+        draw_block(substream(how_many, first), block)
+        for lane in range(len(hazard)):
+            infected = int(block["drawn"][lane])
+            if infected:
+                state.cases[end : end + infected] = first + lane
+                end += infected
 
     batch = 0
     while state.queue[END] < end:
@@ -210,15 +225,37 @@ def _infect_crowds(
 
 
 @compiled
-def introduce(state: State, seeds: NDArray[np.int64]) -> None:
-    """Make one susceptible infectious in each of the groups listed."""
-    for g in seeds:
-        group = state.groups[g]
-        group["susceptible"] -= 1
-        _add_infectious(state, group, 1)
-        if group["lots"]:
-            tally(state.susceptible, group, -1)
-            state.cases[state.queue[END]] = state.cases[state.queue[EXPOSED]]
-            state.cases[state.queue[EXPOSED]] = g
-            state.queue[EXPOSED] += 1
-            state.queue[END] += 1
+def introduce(
+    layout: Layout, state: State, stream: Stream, day: int, seeds: NDArray[np.int64]
+) -> None:
+    """Make `seeds[cell]` susceptible residents infectious, each as likely as any other."""
+    draws = substream(substream(stream, 2 * day), Purpose.WHO_IS_SEEDED)
+    for cell in range(len(seeds)):
+        if not seeds[cell]:
+            continue
+        members = layout.by_home[layout.first_resident[cell] : layout.first_resident[cell + 1]]
+        susceptible = 0
+        for g in members:
+            susceptible += state.groups[g]["susceptible"]
+        if seeds[cell] > susceptible:
+            raise ValueError("there are more seeds than susceptibles")
+        for seed in range(seeds[cell]):
+            person = int(uniform(substream(draws, cell), seed) * (susceptible - seed))
+            for g in members:
+                person -= state.groups[g]["susceptible"]
+                if person < 0:
+                    _make_infectious(state, g)
+                    break
+
+
+@inlined
+def _make_infectious(state: State, g: int) -> None:
+    group = state.groups[g]
+    group["susceptible"] -= 1
+    _add_infectious(state, group, 1)
+    if group["lots"]:
+        tally(state.susceptible, group, -1)
+        state.cases[state.queue[END]] = state.cases[state.queue[EXPOSED]]
+        state.cases[state.queue[EXPOSED]] = g
+        state.queue[EXPOSED] += 1
+        state.queue[END] += 1

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metapop.jit import inlined
+from metapop.models.blocks import BLOCK
 from metapop.models.interface import STEP_DAYS, ModelInputs
 from metapop.models.lots import BATCH, Lottery
-from metapop.models.tabled import Tables, tabulate
 from metapop.schedule.day_types import DayType
 
 # Crowds are tallied for three shifts at once, so that a weekend needs no recount.
@@ -45,6 +45,7 @@ class State(NamedTuple):
     travel: NDArray[np.uint8]  # [daytime shift, place]: the day type that its crowds stand at
     hazard: NDArray[np.float64]  # [crowd]: scratch
     drawn: NDArray[np.uint32]  # [2, BATCH]: scratch
+    blocks: NDArray[np.void]  # [transition] of BLOCK: scratch
 
     @classmethod
     def initial(cls, inputs: ModelInputs, large_group: int) -> Self:
@@ -73,6 +74,7 @@ class State(NamedTuple):
             travel=np.repeat(np.array(_USUAL_DAYS, np.uint8)[:, None], places, axis=1),
             hazard=np.zeros(crowds),
             drawn=np.zeros((2, BATCH), np.uint32),
+            blocks=np.zeros(3, BLOCK),
         )
 
     def copy(self) -> "State":
@@ -86,17 +88,19 @@ class State(NamedTuple):
 class Layout(NamedTuple):
     """All that stays fixed through a run."""
 
-    large: NDArray[np.uint32]  # the groups that are drawn for one by one
+    large: NDArray[np.uint32]  # groups with draws of their own, by size so that blocks are even
     lottery: Lottery  # picks among each crowd's small groups
     first_arrival: NDArray[np.int64]  # [place + 1]: groups are sorted by destination
+    by_home: NDArray[np.intp]  # the groups in order of their home cell
+    first_resident: NDArray[np.intp]  # [cell + 1]: positions in `by_home`
     home: NDArray[np.int64]  # [group]
     people: NDArray[np.int64]  # [group]
     travels: NDArray[np.bool_]  # [day type, group]
     contacts: NDArray[np.float64]  # [day type, age infecting, age infected]
     beta: NDArray[np.float64]  # [day], with seasonal forcing
     importation: NDArray[np.float64]  # [day]
-    onset: Tables
-    recovery: Tables
+    onset: float  # hazard in a step
+    recovery: float
 
     @classmethod
     def build(cls, inputs: ModelInputs, initial: State) -> Self:
@@ -105,18 +109,20 @@ class Layout(NamedTuple):
         visitors = small[groups.travels[:, small].any(axis=0)]
         members = np.concatenate([small, visitors])
         crowd = np.concatenate([records["crowd"][small, NIGHT], records["away"][visitors]])
+        large = np.flatnonzero(records["susceptible"] > records["lots"])
         return cls(
-            np.flatnonzero(records["susceptible"] > records["lots"]).astype(np.uint32),
+            large[np.argsort(records["susceptible"][large], kind="stable")].astype(np.uint32),
             Lottery.build(crowd, members, records["lots"][members], len(initial.hazard)),
             np.searchsorted(groups.destination, np.arange(groups.shape[0] + 1)),
+            *groups.by_home,
             groups.home,
             groups.people,
             groups.travels,
             np.ascontiguousarray(inputs.contacts.transpose(0, 2, 1)),
             inputs.beta * inputs.forcing,
             inputs.importation,
-            onset=tabulate(STEP_DAYS / inputs.latent_days),
-            recovery=tabulate(STEP_DAYS / inputs.infectious_days),
+            onset=STEP_DAYS / inputs.latent_days,
+            recovery=STEP_DAYS / inputs.infectious_days,
         )
 
 

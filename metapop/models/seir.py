@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metapop.models import kernel
-from metapop.models.draws import Purpose, Stream, generator
+from metapop.models.draws import Stream
 from metapop.models.interface import ModelInputs, PatchModel, Presence
 from metapop.models.layout import Layout, State
 from metapop.schedule.day_types import Schedule
 
-LARGE_GROUP = 2000  # susceptibles from which a group's own draws cost less than lots for its cases
+LARGE_GROUP = 400  # susceptibles from which a group's own draws cost less than lots for its cases
 
 
 class Seir(PatchModel[State]):
@@ -25,9 +25,7 @@ class Seir(PatchModel[State]):
         return state.copy()
 
     def seed(self, state: State, stream: Stream, day: int, infectious: NDArray) -> None:
-        rng = generator(stream, day, Purpose.WHO_IS_SEEDED)
-        seeds = self.inputs.groups.choose(state.groups["susceptible"], infectious, rng)
-        kernel.introduce(state, seeds)
+        kernel.introduce(self._layout, state, stream, day, infectious.astype(np.int64).ravel())
 
     def presence(self, state: State, schedule: Schedule, step: int) -> Presence:
         shift = kernel.commute(self._layout, state, schedule, step)
