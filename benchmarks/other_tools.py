@@ -50,7 +50,7 @@ def compare(tool: str, environment: Path, study: metapop.Study, problem_file: st
     attack_rates = []
 
     def peer() -> float:
-        command = [python, HERE / "peers" / f"run_{tool}.py", problem_file]
+        command = [python, "-W", "ignore", HERE / "peers" / f"run_{tool}.py", problem_file]
         seconds, attack_rate = map(float, subprocess.check_output(command).split()[-2:])
         attack_rates.append(attack_rate)
         return seconds

@@ -122,6 +122,17 @@ def test_a_european_spreadsheets_export_gives_the_same_flows(country):
     assert metapop.load(country / "run.toml").flows.table.equals(clean)
 
 
+def test_guesses_about_a_file_are_never_silent(country):
+    groups = country / "groups.csv"
+    groups.write_bytes(groups.read_text().replace("Hill", "Liège").encode("cp1252"))
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        places = metapop.read_places(country / "population.csv", groups=groups)
+    assert places.find("liege") == ["01"]
+    (country / "flows.csv").write_text("origin;destination;workers\n01;02;1.500\n")
+    with pytest.raises(InputError, match=r"row 2: workers is '1\.500'.*decimals or thousands"):
+        metapop.read_flows(country / "flows.csv", places)
+
+
 def test_the_589_municipalities_run_as_published_and_report_by_district(source, season):
     folder = source / "belgium"
     results = metapop.run(

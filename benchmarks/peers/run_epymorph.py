@@ -62,7 +62,7 @@ def stratum(age: int) -> GPM:
         requirements = ()
         predicate = EveryDay()
         leaves = TickIndex(step=0)
-        returns = TickDelta(step=0, days=0)
+        returns = TickDelta(step=1, days=0)
 
         def evaluate(self, tick):
             return commuters[day_types[tick.day], age].copy()

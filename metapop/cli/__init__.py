@@ -1,6 +1,7 @@
 """The command line. It only parses, calls the library and prints."""
 
 import sys
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
@@ -86,6 +87,7 @@ def init(
 
 
 def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app()
     except ValueError as error:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -27,8 +28,11 @@ def read_text(path: Path) -> str:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return text
+        if "\0" in text:
+            break
+        if encoding == "cp1252":
+            warnings.warn(f"{path} is not UTF-8, so it is read as Windows-1252.", stacklevel=2)
+        return text
     raise InputError("is not a text file. Save it as UTF-8 text (for a table, CSV).")
 
 
@@ -74,10 +78,12 @@ def require(table: pd.DataFrame, columns: Iterable[str]) -> None:
 
 def with_numbers(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
     """The table with those of `columns` that it has turned into numbers."""
+    columns = [name for name in columns if name in table]
+    if table.attrs["decimal"] == ",":
+        refuse(fault for name in columns for fault in _ambiguous_marks(table[name]))
     numbers = {
         name: pd.to_numeric(table[name].str.replace(table.attrs["decimal"], "."), errors="coerce")
         for name in columns
-        if name in table
     }
     refuse(
         f"row {row}: {name} is {text!r}, which is not a number."
@@ -85,3 +91,17 @@ def with_numbers(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
         for row, text in table[name][~np.isfinite(values)].items()
     )
     return table.assign(**numbers)
+
+
+def _ambiguous_marks(column: pd.Series) -> list[str]:
+    """A fault if 1.234 or 1,234 could be over a thousand, and no other row shows that it is not."""
+    faults = []
+    for mark in ".,":
+        marked = column[column.str.contains(mark, regex=False)]
+        if len(marked) and marked.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}").all():
+            faults.append(
+                f"row {marked.index[0]}: {column.name} is {marked.iloc[0]!r}, where {mark!r} could "
+                "mark decimals or thousands. Save the numbers without thousands marks, with "
+                "commas between the columns."
+            )
+    return faults
