@@ -6,7 +6,7 @@ READY := $(VENV)/.installed
 .PHONY: run test lint benchmark data
 
 run: $(READY)
-	$(BIN)/metapop run --out out/belgium-2008 --overwrite
+	$(BIN)/metapop run runs/first-comparison.toml --out out/first-comparison --overwrite
 
 test: $(READY)
 	$(BIN)/python -m pytest

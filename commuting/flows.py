@@ -179,18 +179,25 @@ def _with_ages(
 
     children = round_running(infer_children(count, counted, bins, shares, seed))
     leaving = np.bincount(origin, children, len(places)).astype(np.int64)
-    pupils = _residents(places, CHILDREN, AgeBands((0,)))[0][:, 0]
-    if (over := leaving > pupils).any():
-        children = apportion(np.minimum(leaving, pupils), children, origin)
+    most = pupils(places)
+    if (over := leaving > most).any():
+        children = apportion(np.minimum(leaving, most), children, origin)
         names = places.table["name"][over]
         notes.append(
             f"Inferred child commuters were capped at the children of school age in "
-            f"{over.sum()} of {len(places)} places, removing {(leaving - pupils)[over].sum():,} "
+            f"{over.sum()} of {len(places)} places, removing {(leaving - most)[over].sum():,} "
             f"of {leaving.sum():,}: {', '.join(names[:8])}{' and more' * (len(names) > 8)}."
         )
     adults = count if counted == "workers" else count - children
     by_age = [links.assign(age=CHILDREN, count=children), links.assign(age=ADULTS, count=adults)]
     return pd.concat(by_age, ignore_index=True), notes
+
+
+def pupils(places: Places) -> Counts:
+    """[place]: the residents of school age, as nearly as the population's bands tell."""
+    if places.ages.starts[-1] < age_span(ADULTS)[0]:
+        return np.zeros(len(places), np.int64)
+    return _residents(places, CHILDREN, AgeBands((0,)))[0][:, 0]
 
 
 def _residents(places: Places, label: str, ages: AgeBands) -> tuple[Counts, Counts]:

@@ -38,7 +38,7 @@ def blame(source: object) -> Iterator[None]:
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known word nearest to a mistaken one."""
-    by_case = {option.casefold(): option for option in known}
+    by_case = {option.casefold(): str(option) for option in known}
     if not by_case:
         return "There are none to choose from."
     few = len(by_case) <= _MOST_SHOWN

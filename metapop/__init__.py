@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from districts import InputError
+    from metapop.analysis.comparison import compare
     from metapop.analysis.summary import summarise
     from metapop.io.netcdf import open_results
     from metapop.io.places import read_flows, read_places
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Study",
+    "compare",
     "load",
     "open_results",
     "read_flows",
@@ -26,6 +28,7 @@ __all__ = [
 _HOMES = {
     "InputError": "districts",
     "Study": "metapop.study",
+    "compare": "metapop.analysis.comparison",
     "load": "metapop.study",
     "open_results": "metapop.io.netcdf",
     "read_flows": "metapop.io.places",

@@ -21,6 +21,8 @@ _BY_AGE = ("scenario", "run", "time", "patch", "age")
 RUN_VARIABLES = {
     "incidence": (_BY_AGE, "new infections during the period, by place of residence"),
     **{name: (_BY_AGE, f"{name} residents at the end of the period") for name in COMPARTMENTS},
+    "closed": (_BY_AGE[:4], "days of the period under a closure, as a mean over residents"),
+    "pupil_days": (("scenario", "run", "patch"), "days of school that resident pupils have"),
 }
 
 
@@ -40,6 +42,12 @@ def frame(study: Study, recording: Recording) -> xr.Dataset:
     nation = population.sum(axis=0, keepdims=True)
     variables = {
         "population": _described(("patch", "age"), population, "people simulated"),
+        "seeded": _described(
+            "scenario", study.days[[one.seeding.day for one in scenarios]], "date of the seeds"
+        ),
+        "sweep": _described(
+            "scenario", _text(one.sweep for one in scenarios), "the sweep that it is an option of"
+        ),
         "beta": _described(
             "scenario", [one.inputs.beta for one in scenarios], "transmissibility, before forcing"
         ),

@@ -6,9 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeVar
 
+import pandas as pd
 import xarray as xr
 
 from districts import InputError
+from metapop.analysis.comparison import comparison_table
 from metapop.analysis.measures import Measurer
 from metapop.analysis.summary import summary_table
 from metapop.ensemble.simulation import Record, Simulation
@@ -19,7 +21,8 @@ from metapop.results import frame, in_memory
 from metapop.study import RunFile, Study, load
 
 SUMMARY = "summary.csv"
-_FILES = (RESULTS, SUMMARY)
+COMPARISON = "comparison.csv"
+_FILES = (RESULTS, SUMMARY, COMPARISON)
 
 Item = TypeVar("Item")
 
@@ -52,8 +55,8 @@ def run(
 
 def run_into(
     folder: Path, study: Study, threads: int | None, overwrite: bool, progress: bool
-) -> xr.Dataset:
-    """Write a results folder, and return the measures of its runs."""
+) -> tuple[xr.Dataset, pd.DataFrame | None]:
+    """Write a results folder. Return the measures of its runs, and any comparison."""
     prepare_folder(folder, _FILES, overwrite)
     with replacing(folder / RESULTS) as partial:
         with _simulating(study, threads, progress) as (results, records):
@@ -61,9 +64,14 @@ def run_into(
             write_results(partial, results, _measured(records, measurer))
         for stale in _FILES[1:]:  # or they could pass for the new results'
             (folder / stale).unlink(missing_ok=True)
-    measures = measurer.measures()
+    with open_results(folder) as written:
+        measures = measurer.measures(written["pupil_days"].to_numpy())
     write_csv(summary_table(measures), folder / SUMMARY)
-    return measures
+    if len(study.scenarios) == 1:
+        return measures, None
+    comparison = comparison_table(measures)
+    write_csv(comparison, folder / COMPARISON)
+    return measures, comparison
 
 
 def _measured(records: Iterable[Record], measurer: Measurer) -> Iterator[Record]:

@@ -1,7 +1,6 @@
 """From one scenario's settings to the arrays that a patch model runs on."""
 
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from metapop.models.interface import ModelInputs
 from metapop.models.reproduction import reproduction_number
 from metapop.models.seeding import Seeding
 from metapop.schedule.day_types import DAY_TYPES, DayType, Schedule
+from metapop.scheduling import Schooling
 from metapop.settings import Settings
 
 YEAR_DAYS = 365.25
@@ -28,8 +28,11 @@ class Scenario:
 
     settings: Settings
     inputs: ModelInputs
-    schedule: Schedule
     seeding: Seeding
+    calendar: NDArray[np.uint8]  # [day, place]: day types before any freezing or closure
+    schedule: Schedule
+    schooling: Schooling
+    sweep: str  # the sweep that it is an option of, if any
 
     def reproduction_number(self, population: NDArray) -> NDArray[np.float64]:
         """[day type, place]: equation S11 at mean transmissibility, for people [place, age]."""
@@ -40,20 +43,9 @@ class Scenario:
         )
 
 
-def day_number(day: date, settings: Settings) -> int:
-    """Days since the start, for a date that must lie in the run."""
-    if not settings.start <= day <= settings.end:
-        nearest = min(max(day, settings.start), settings.end)
-        raise InputError(
-            f"{day} is outside the run ({settings.start} to {settings.end}). "
-            f"The nearest date in it is {nearest}."
-        )
-    return (day - settings.start).days
-
-
 def _seeding_day(settings: Settings) -> int:
     with blame("seeding.date"):
-        return day_number(settings.seeding.date or settings.start, settings)
+        return settings.day_number(settings.seeding.date or settings.start)
 
 
 def model_inputs(settings: Settings, places: Places, groups: Groups) -> ModelInputs:
@@ -72,7 +64,7 @@ def model_inputs(settings: Settings, places: Places, groups: Groups) -> ModelInp
         beta = disease.r0 / per_beta[DayType.REGULAR_WEEKDAY, 0]
     assert beta is not None
 
-    days = pd.date_range(settings.start, settings.end)
+    days = settings.days
     forcing = np.ones(len(days))
     if season := disease.seasonality:
         since_peak = (days - pd.Timestamp(season.peak)).days.to_numpy()

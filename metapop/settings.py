@@ -3,6 +3,7 @@
 import datetime as dt
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import pandas as pd
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -15,7 +16,7 @@ from pydantic import (
 )
 
 from commuting.flows import CHILDREN_AND_ADULTS
-from districts import AgeBands
+from districts import AgeBands, InputError
 from metapop.contacts import de_luca
 from metapop.schedule.day_types import DAY_TYPES
 
@@ -24,7 +25,7 @@ MOST_RUNS = 1_000_000
 _YEARS = range(1700, 2250)  # what pandas and netCDF readers can all hold
 
 
-def _as_date(value: object) -> dt.date:
+def as_date(value: object) -> dt.date:
     if isinstance(value, dt.datetime) and value.time() == dt.time():
         value = value.date()
     try:
@@ -32,7 +33,7 @@ def _as_date(value: object) -> dt.date:
     except ValueError:
         day = None
     if type(day) is not dt.date or day.year not in _YEARS:
-        raise ValueError(f"{value} is not a usable date. Write one like 2008-10-20.")
+        raise InputError(f"{value} is not a usable date. Write one like 2008-10-20.")
     return day
 
 
@@ -43,10 +44,16 @@ def _shape_of(value: object) -> str:
     )
 
 
-Date = Annotated[dt.date, BeforeValidator(_as_date)]
+Date = Annotated[dt.date, BeforeValidator(as_date)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0, le=1e9)]
 Count = Annotated[int, Field(ge=0, le=2**31 - 1)]
+Days = Annotated[int, Field(ge=0, le=MOST_DAYS)]
+Shift = Annotated[int, Field(ge=-366, le=366)]
+Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+DayRule = Literal[
+    "calendar", "regular_weekday", "regular_weekend", "holiday_weekday", "holiday_weekend"
+]
 Period = Annotated[float, Field(ge=0.01, le=MOST_DAYS)]
 Ages = Annotated[list[int], AfterValidator(lambda ages: list(AgeBands(tuple(ages)).starts))]
 ShareByAge = Annotated[
@@ -139,8 +146,49 @@ class Contacts(Section):
         return self
 
 
+class Extension(Section):
+    before: Shift = 0
+    after: Shift = 0
+
+
 class Calendar(Section):
-    holidays: Literal["flemish", "none"] = "flemish"
+    holidays: str = "flemish"  # or "none", or a file
+    regions: dict[str, Names] = Field(default_factory=dict)
+    without: Names = Field(default_factory=list)
+    extend: dict[str, Extension] = Field(default_factory=dict)
+    move: dict[str, Shift] = Field(default_factory=dict)
+    mixing: DayRule = "calendar"
+    travel: DayRule = "calendar"
+
+
+class Closure(Section):
+    """Reactive if it has `above`; then `start` and `end` bound the days on which it may begin."""
+
+    where: Annotated[Names, Field(min_length=1)] | None = None
+    start: Date | None = None
+    end: Date | None = None
+    days: Days | None = None
+    above: Amount | None = None
+    by: str | None = None
+    window: Annotated[Days, Field(ge=1)] = 7
+    reporting: Annotated[Share, Field(gt=0)] = 1.0
+    delay: Days = 0
+    max_closures: Days = 1
+
+    @model_validator(mode="after")
+    def _dated_or_reactive(self) -> Self:
+        if self.start and self.end and self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start}).")
+        if self.above is not None:
+            if self.days is None:
+                raise ValueError("a reactive closure needs its length in `days`.")
+            return self
+        for key in ("by", "window", "reporting", "delay", "max_closures"):
+            if getattr(self, key) != Closure.model_fields[key].default:
+                raise ValueError(f"`{key}` is for reactive closures, which need `above`.")
+        if self.start is None or (self.days is None) == (self.end is None):
+            raise ValueError("give `start` with either `days` or `end`; or `above` with `days`.")
+        return self
 
 
 class Model(Section):
@@ -168,6 +216,7 @@ class Settings(Section):
     seeding: Seeds
     contacts: Contacts = Contacts()
     calendar: Calendar = Calendar()
+    closures: list[Closure] = Field(default_factory=list)
     model: Model = Model()
     output: Output = Output()
 
@@ -182,6 +231,19 @@ class Settings(Section):
     @property
     def ages(self) -> AgeBands:
         return AgeBands(tuple(self.model.ages or self.contacts.ages))
+
+    @property
+    def days(self) -> pd.DatetimeIndex:
+        return pd.date_range(self.start, self.end)
+
+    def day_number(self, day: dt.date) -> int:
+        """Days since the start, for a date that must lie in the run."""
+        if not self.start <= day <= self.end:
+            raise InputError(
+                f"{day} is outside the run ({self.start} to {self.end}). "
+                f"The nearest date in it is {min(max(day, self.start), self.end)}."
+            )
+        return (day - self.start).days
 
     def as_table(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True)

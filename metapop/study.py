@@ -12,14 +12,17 @@ import tomli_w
 import commuting
 import districts
 from commuting import Flows
+from commuting.flows import pupils
 from districts import AgeBands, InputError, Places
-from districts.errors import blame
+from districts.errors import blame, refuse
 from metapop.io import runfile
+from metapop.io.calendars import read_breaks
 from metapop.io.places import read_flows, read_places
+from metapop.io.sweeps import Variant, variants
 from metapop.models.groups import Groups
 from metapop.scenario import Scenario, model_inputs, seeding
-from metapop.schedule.calendars import day_types, flemish_calendar
-from metapop.schedule.day_types import Schedule
+from metapop.schedule.calendars import Break, flemish_calendar
+from metapop.scheduling import Schooling, calendar_days, placed, schedule_of
 from metapop.settings import Settings
 
 BASELINE = "baseline"
@@ -53,7 +56,7 @@ class Study:
 
     @property
     def days(self) -> pd.DatetimeIndex:
-        return pd.date_range(self.settings.start, self.settings.end)
+        return self.settings.days
 
 
 def load(
@@ -79,7 +82,10 @@ def load(
 
 
 def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flows | None) -> Study:
-    settings = runfile.validate(runfile.with_preset(table))
+    table = runfile.with_preset(table)
+    written = table.pop("scenarios", {})
+    settings = runfile.validate(table)
+    changed = _scenario_settings(variants(written, table), table, settings)
     own_places = places is not None or settings.places is not None
     places = _places(settings, folder) if places is None else places
     if not 0 < places.people.sum() <= MOST_PEOPLE:
@@ -90,10 +96,38 @@ def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flo
         places.units(settings.output.by or places.level)
 
     builder = _Builder(places, own_places, folder, flows)
-    scenarios = {BASELINE: builder.scenario(settings)}
+    scenarios = {BASELINE: builder.scenario(settings, "")}
+    for name, (own, sweep) in changed.items():
+        with blame(f"scenarios.{name}"):
+            scenarios[name] = builder.scenario(own, sweep)
     notes = tuple(dict.fromkeys(builder.notes))
-    text = tomli_w.dumps(settings.as_table())
+    text = tomli_w.dumps(settings.as_table() | ({"scenarios": written} if written else {}))
     return Study(places, builder.flows(settings), scenarios, text, notes)
+
+
+def _scenario_settings(
+    changes: list[Variant], table: runfile.Table, baseline: Settings
+) -> dict[str, tuple[Settings, str]]:
+    """By name, each scenario's whole settings and its sweep."""
+    found: dict[str, tuple[Settings, str]] = {}
+    faults: list[str] = []
+    for name, keys, sweep in changes:
+        try:
+            with blame(f"scenarios.{name}"):
+                if name == BASELINE or name in found or not name.strip():
+                    raise InputError("needs a name of its own. The file itself is the baseline.")
+                settings = runfile.validate(runfile.override(table, keys))
+                refuse(
+                    f"{key} sets the results' axes, so it must be the same in every scenario."
+                    + " To move the epidemic, set seeding.date." * (key == "start")
+                    for key in ("start", "end", "runs", "places", "ages", "output")
+                    if getattr(settings, key) != getattr(baseline, key)
+                )
+            found[name] = settings, sweep
+        except InputError as error:
+            faults += error.faults
+    refuse(faults)
+    return found
 
 
 def _places(settings: Settings, folder: Path) -> Places:
@@ -136,7 +170,22 @@ class _Builder:
             raise InputError("commuting.seed: the built-in flows are already split by age.")
         return self._shared(commuting.belgium, "flows")
 
-    def scenario(self, settings: Settings) -> Scenario:
+    def _breaks(self, settings: Settings) -> list[Break]:
+        source = settings.calendar.holidays
+        if source in ("flemish", "none"):
+            if settings.calendar.regions:
+                raise InputError("calendar.regions: needs a table in calendar.holidays.")
+            return flemish_calendar(settings.start, settings.end) if source == "flemish" else []
+        path = self.folder / source
+        if not path.is_file():
+            raise InputError(f'calendar.holidays: {source!r} is not "flemish", "none" or a file.')
+        with blame(path):
+            table = self._shared(lambda: read_breaks(path), "breaks", source)
+        breaks, notes = placed(table, settings, self.places)
+        self.notes += notes
+        return breaks
+
+    def scenario(self, settings: Settings, sweep: str) -> Scenario:
         places, flows = self.places, self.flows(settings)
         self.notes += [*flows.notes, *self._assumptions(settings)]
         groups = self._shared(
@@ -151,11 +200,19 @@ class _Builder:
             (settings.commuting, settings.disease, settings.contacts),
             imports and (imports, settings.seeding.date),
         )
-        days = pd.date_range(settings.start, settings.end)
-        flemish = settings.calendar.holidays == "flemish"
-        types = day_types(flemish_calendar(settings.start, settings.end) * flemish, days, places)
+        calendar = self._shared(
+            lambda: calendar_days(self._breaks(settings), settings, places),
+            "calendar",
+            settings.calendar,
+        )
         return Scenario(
-            settings, inputs, Schedule(types, types.copy()), seeding(settings, places, inputs)
+            settings,
+            inputs,
+            seeding(settings, places, inputs),
+            calendar,
+            schedule_of(calendar, settings, places),
+            self._shared(lambda: Schooling.of(places, groups), "schooling", settings.commuting),
+            sweep,
         )
 
     def _assumptions(self, settings: Settings) -> list[str]:
@@ -171,6 +228,8 @@ class _Builder:
             )
         if self.own_places and "holidays" not in settings.calendar.model_fields_set:
             notes.append("School holidays are assumed to be the Flemish ones; see [calendar].")
+        if settings.closures and not pupils(self.places).any():
+            notes.append("The population's ages show no pupils, so no pupil-days are counted.")
         if not settings.model.stochastic:
             notes.append("Expected values are the same in every run: they show no chance.")
         return notes

@@ -1,6 +1,6 @@
 """The size, peak time and peak height of each run, by patch and age and over all of them."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import chain
 
 import numpy as np
@@ -22,14 +22,16 @@ def with_totals(values: NDArray) -> NDArray:
     return np.concatenate([values.sum(axis=-2, keepdims=True), values], axis=-2)
 
 
+def unused_label(label: str, codes: Container[str]) -> str:
+    """The label, in brackets if a patch has it as its code."""
+    return unused_label(f"({label})", codes) if label in codes else label
+
+
 def total_labels(results: xr.Dataset) -> dict[str, object]:
     """The coordinates that go with `with_totals`."""
     codes = list(results["patch"].values)
-    total = ALL
-    while total in codes:
-        total = f"({total})"
     return {
-        "patch": [total, *codes],
+        "patch": [unused_label(ALL, codes), *codes],
         "name": ("patch", ["All places", *results["name"].values]),
         "age": [ALL, *results["age"].values],
     }
@@ -58,7 +60,8 @@ class Measurer:
         reach = WEEK_DAYS // 2 if self._days.max() == 1 else 0
         _find_peaks(curves.reshape(len(curves), -1), reach, *self._found[scenario, run])
 
-    def measures(self) -> xr.Dataset:
+    def measures(self, pupil_days: NDArray) -> xr.Dataset:
+        """All that was added, with the results' `pupil_days`."""
         results, days, population = self._results, self._days, self._population
         shape = (3, *self._found.shape[:2], *population.shape)
         size, height, period = np.moveaxis(self._found, 2, 0).reshape(shape)
@@ -72,6 +75,9 @@ class Measurer:
                 "attack_rate": (dims, size / people),
                 "peak_day": (dims, np.where(size > 0, middle[period.astype(int)], np.nan)),
                 "peak_height": (dims, height / people * PER),
+                "pupil_days": (dims[:3], np.insert(pupil_days, 0, pupil_days.sum(axis=2), axis=2)),
+                "seeding_day": (results["seeded"] - results["time"].values[0]).dt.days,
+                "sweep": results["sweep"],
                 "died_out": (dims[:2], size[:, :, 0, 0] < DIED_OUT_BELOW * population[0, 0]),
             },
             {"scenario": results["scenario"], "run": results["run"], **total_labels(results)},
@@ -89,7 +95,7 @@ def measure(results: xr.Dataset) -> xr.Dataset:
     for scenario, runs in enumerate(results["incidence"]):
         for run, incidence in enumerate(chain.from_iterable(batches(runs))):
             measurer.add(scenario, run, incidence)
-    return measurer.measures()
+    return measurer.measures(results["pupil_days"].to_numpy())
 
 
 @compiled

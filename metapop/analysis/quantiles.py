@@ -1,28 +1,28 @@
-"""Quantiles over runs."""
+"""Quantiles that skip missing values."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 MEDIAN_AND_RANGE = {"": 0.5, "_low": 0.025, "_high": 0.975}
 
 
+def quantiles(values: NDArray, levels: Sequence[float], axis: int = 0) -> NDArray[np.float64]:
+    """[level, ...]: as `np.nanquantile`, which is slow because it loops over cells in Python."""
+    ordered = np.sort(np.moveaxis(values, axis, -1))  # missing values sort last
+    position = np.maximum(np.isfinite(ordered).sum(axis=-1, keepdims=True) - 1, 0) * levels
+    below, above = (
+        np.take_along_axis(ordered, whole(position).astype(int), axis=-1)
+        for whole in (np.floor, np.ceil)
+    )
+    return np.moveaxis(below + (above - below) * (position % 1), -1, 0)
+
+
 def over_runs(values: xr.DataArray, levels: Sequence[float]) -> list[xr.DataArray]:
-    """Linear quantiles that skip missing runs. numpy's own loop over each cell in Python."""
-    values = values.transpose("run", ...)
-    ordered = np.sort(values.to_numpy(), axis=0)  # missing values sort last
-    last = np.maximum(np.isfinite(ordered).sum(axis=0, keepdims=True) - 1, 0)
-    quantiles = []
-    for level in levels:
-        position = level * last
-        below, above = (
-            np.take_along_axis(ordered, whole(position).astype(int), axis=0)
-            for whole in (np.floor, np.ceil)
-        )
-        quantile = below + (above - below) * (position % 1)
-        quantiles.append(values.isel(run=0, drop=True).copy(data=quantile[0]))
-    return quantiles
+    found = quantiles(values.to_numpy(), levels, values.get_axis_num("run"))
+    return [values.isel(run=0, drop=True).copy(data=quantile) for quantile in found]
 
 
 def median(values: xr.DataArray) -> xr.DataArray:

@@ -18,6 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 
 
@@ -51,24 +52,45 @@ def run(
 ) -> None:
     """Simulate a run file, and write results.nc and summary.csv."""
     from metapop.analysis.summary import summary_table
-    from metapop.cli.printing import print_study, print_summary
+    from metapop.cli.printing import print_comparison, print_study, print_summary
     from metapop.running import run_into
 
     study = metapop.load(run_file, runs=runs, seed=seed)
-    measures = run_into(out, study, threads, overwrite, progress=True)
+    measures, comparison = run_into(out, study, threads, overwrite, progress=True)
     print_study(study)
     print_summary(summary_table(measures.isel(scenario=[0], patch=[0])))
+    if comparison is not None:
+        print_comparison(comparison)
     print(f"Results are in {out}")
+
+
+@app.command()
+def compare(
+    folder: Folder,
+    against: Annotated[str, typer.Option(metavar="NAME", help="The reference.")] = "baseline",
+) -> None:
+    """Set each scenario against the baseline, and write comparison.csv."""
+    from metapop.cli.printing import print_comparison
+    from metapop.io.output import write_csv
+    from metapop.running import COMPARISON
+
+    with metapop.open_results(folder) as results:
+        comparison = metapop.compare(results, against)
+    path = (folder if folder.is_dir() else folder.parent) / COMPARISON
+    write_csv(comparison, path)
+    print_comparison(comparison)
+    print(f"By place and age: {path}")
 
 
 @app.command()
 def check(run_file: Annotated[Path, typer.Argument(metavar="RUN.toml")]) -> None:
     """Validate a run file and describe it, without running."""
-    from metapop.cli.printing import print_study, print_transmission
+    from metapop.cli.printing import print_scenarios, print_study, print_transmission
 
     study = metapop.load(run_file)
     print_study(study)
     print_transmission(study)
+    print_scenarios(study)
     print(f"{run_file} is ready to run.")
 
 

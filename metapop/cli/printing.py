@@ -7,6 +7,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from metapop.analysis.comparison import PAPERS_MEASURES, overall
+from metapop.analysis.formats import MEASURES, with_interval
 from metapop.analysis.measures import DIED_OUT_BELOW
 from metapop.models.reproduction import chain_factor
 from metapop.schedule.day_types import DAY_TYPES
@@ -102,3 +104,63 @@ def print_summary(summary: pd.DataFrame) -> None:
         f"Simulated medians. {first['runs_died_out']:,} of {_count(first['runs'], 'run')} "
         f"died out (under {DIED_OUT_BELOW:.0%} infected)."
     )
+
+
+def print_scenarios(study: Study) -> None:
+    """What each scenario does to the calendar, so that a slip shows before the run."""
+    if len(study.scenarios) == 1 and not study.settings.closures:
+        return
+    pupil_days = {
+        name: one.schooling.pupil_days(one.calendar, one.schedule.closed).sum()
+        for name, one in study.scenarios.items()
+    }
+    _print_table(
+        ["Scenario", "Seeded", "Places closed by date", "Pupil-days lost by date", "Triggers"],
+        (
+            [
+                name,
+                f"{study.days[one.seeding.day]:%Y-%m-%d}",
+                f"{one.schedule.closed.any(axis=0).sum():,}",
+                f"{pupil_days[BASELINE] - pupil_days[name]:,.0f}",
+                f"{len(one.schedule.triggers):,}",
+            ]
+            for name, one in study.scenarios.items()
+        ),
+    )
+
+
+def print_comparison(comparison: pd.DataFrame) -> None:
+    rows, first = overall(comparison), comparison.iloc[0]
+    scenarios = rows.groupby("scenario", sort=False).first()
+    _console().print(
+        f"\nAgainst {first['against']}, in {_count(first['runs'], 'pair')} of runs. "
+        "In brackets: the 95% Monte Carlo interval.",
+        soft_wrap=True,
+    )
+
+    def show(title: str, rows: pd.DataFrame, measures: Iterable[str]) -> None:
+        measures = [measure for measure in measures if measure in rows.index.unique("measure")]
+        _print_table(
+            [title, *(MEASURES[measure].title for measure in measures)],
+            (
+                [name, *(with_interval(m, rows.loc[name, m], "\n" * narrow) for m in measures)]
+                for name in scenarios.index
+            ),
+        )
+
+    narrow = _console().width < 140
+    show("All places", rows, PAPERS_MEASURES)
+    show(
+        "Median over places", overall(comparison, comparison["patch"].unique()[1]), PAPERS_MEASURES
+    )
+    show("All places", rows, [measure for measure in MEASURES if measure not in PAPERS_MEASURES])
+
+    died_out = {first["against"]: first["against_died_out"], **scenarios["runs_died_out"]}
+    listed = ", ".join(f"{count:,} of {name}" for name, count in died_out.items() if count)
+    lines = [f"Runs that died out: {listed or 'none'}."]
+    for sweep, options in scenarios[scenarios["sweep"] != ""].groupby("sweep", sort=False):
+        best = options.index[options["unbeaten"]]
+        cost = rows["estimate"].xs("pupil_days_lost", level="measure")[best].sort_values()
+        lines.append(f"Options of {sweep} that none beats on both pupil-days and infections:")
+        lines += [f"  {name}" for name in cost.index] or [f"  none: {first['against']} beats all"]
+    _console().print("\n".join(lines), soft_wrap=True)

@@ -16,6 +16,7 @@ class Recording:
     last_days: NDArray[np.intp]  # [time]
     unit: NDArray[np.intp]  # [place]: the patch that it is reported under
     codes: pd.Index  # [patch]
+    people: NDArray[np.int64]  # [place]
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -23,7 +24,8 @@ class Recording:
         begins = (days.day_of_week == 0) | (days == days[0]) | (output.every == "day")
         first_days = np.flatnonzero(begins)
         last_days = np.append(first_days[1:], len(days)) - 1
-        return cls(first_days, last_days, *study.places.units(output.by or study.places.level))
+        unit, codes = study.places.units(output.by or study.places.level)
+        return cls(first_days, last_days, unit, codes, study.places.people.sum(axis=1))
 
     def by_period(self, values: NDArray) -> NDArray:
         """[time, ...] from [day, ...]."""
@@ -38,3 +40,9 @@ class Recording:
         order = np.argsort(self.unit, kind="stable")
         first = np.searchsorted(self.unit[order], np.arange(len(self.codes)))
         return np.add.reduceat(values.take(order, axis), first, axis, dtype=values.dtype)
+
+    def mean_by_patch(self, values: NDArray) -> NDArray[np.float32]:
+        """[..., patch] from [..., place], as the mean over residents."""
+        weights = np.maximum(self.people, 1)
+        sums = self.by_patch(values * weights, axis=-1)
+        return (sums / self.by_patch(weights, axis=0)).astype(np.float32)

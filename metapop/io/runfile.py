@@ -42,7 +42,7 @@ def plain(value: Any) -> Any:
 def with_preset(table: Table) -> Table:
     """The table laid over the preset that it names, if any."""
     if "preset" not in table:
-        return table
+        return dict(table)
     own = dict(table)
     name = str(own.pop("preset"))
     presets = {path.stem: path for path in sorted(PRESETS.glob("*.toml"))}
@@ -91,7 +91,7 @@ def _unknown_key(location: tuple[str | int, ...]) -> str:
         section = _section_at(section, parent) or section  # type: ignore[assignment]
     if elsewhere := [".".join(path) for path in _keys() if path[-1] == key]:
         return f"unknown key. Did you mean {' or '.join(map(repr, elsewhere))}?"
-    known = [*section.model_fields, *(() if parents else ("preset",))]
+    known = [*section.model_fields, *(() if parents else ("preset", "scenarios", "sweep"))]
     return f"unknown key. {suggest(key, known)}"
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from metapop.models.draws import Stream
 from metapop.models.groups import Groups
+from metapop.schedule.closures import react
 from metapop.schedule.day_types import Schedule
 
 DAYTIME, NIGHT = 0, 1  # the halves of a day: step = 2 * day + half
@@ -89,7 +90,11 @@ class PatchModel(ABC, Generic[State]):
     def advance(
         self, state: State, stream: Stream, schedule: Schedule, days: range, incidence: NDArray
     ) -> None:
-        """Simulate some days alone, adding their infections to `incidence[day, home, age]`."""
+        """Simulate some days alone, adding their infections to `incidence[day, home, age]`.
+
+        Each morning, reactive closures are written into the schedule.
+        """
         for day in days:
+            react(schedule, incidence.reshape(len(incidence), -1), day)
             for half in (DAYTIME, NIGHT):
                 incidence[day] += self.step(state, stream, schedule, 2 * day + half, self.nobody)

@@ -14,6 +14,7 @@ from metapop.models.draws import Purpose, Stream, binomial, bits, split, substre
 from metapop.models.interface import STEP_DAYS, Presence
 from metapop.models.layout import END, EXPOSED, INFECTIOUS, NIGHT, Layout, State, tally
 from metapop.models.lots import BATCH, draw_lots
+from metapop.schedule.closures import react
 from metapop.schedule.day_types import Schedule
 
 _HOW_MANY, _WHO = -2, -3  # labels of streams, beside those of the large groups
@@ -32,6 +33,7 @@ def advance(
 ) -> None:
     """Simulate some days, adding to `incidence[day, cell]`."""
     for day in range(first_day, stop_day):
+        react(schedule, incidence, day)
         for step in range(2 * day, 2 * day + 2):
             take_step(layout, state, stream, schedule, step, nobody, incidence[day])
 

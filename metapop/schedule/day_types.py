@@ -17,8 +17,36 @@ class DayType(IntEnum):
 DAY_TYPES = tuple(day_type.name.lower() for day_type in DayType)
 
 
-class Schedule(NamedTuple):
-    """Day types, [day, place]."""
+# One reactive rule for one unit, such as a district.
+TRIGGER = np.dtype(
+    [
+        ("first_member", np.int64),  # the unit's places, as a stretch of `Schedule.members`
+        ("stop_member", np.int64),
+        ("infections", np.float64),  # it closes when those in the window are more than this
+        ("window", np.int64),  # days
+        ("delay", np.int64),  # days from the window's end until its infections are known
+        ("days", np.int64),  # of a closure
+        ("closures_left", np.int64),
+        ("first_day", np.int64),  # on which a closure may start; each closure moves it on
+        ("last_day", np.int64),
+    ]
+)
 
-    mixing: NDArray[np.uint8]  # picks the contact matrix of those who are in the place
-    travel: NDArray[np.uint8]  # picks who commutes to the place
+
+class Schedule(NamedTuple):
+    """What each day is like in each place. Reactive closures change it, so a run has its own."""
+
+    mixing: NDArray[np.uint8]  # [day, place]: the day type whose contacts apply there
+    travel: NDArray[np.uint8]  # [day, place]: the day type that says who commutes there
+    closed: NDArray[np.bool_]  # [day, place]
+    triggers: NDArray[np.void]  # of TRIGGER
+    members: NDArray[np.int64]
+
+    def copy(self) -> "Schedule":
+        return Schedule._make(array.copy() for array in self)
+
+    def days_shared(self, other: "Schedule") -> int:
+        """For how many days the two are the same, whatever the epidemic does."""
+        differs = ((self.mixing != other.mixing) | (self.travel != other.travel)).any(axis=1)
+        could_react = [*self.triggers["first_day"], *other.triggers["first_day"]]
+        return int(min([len(differs), *np.flatnonzero(differs), *could_react]))

@@ -1,0 +1,47 @@
+"""How the measures of a comparison are named and written for people."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import pandas as pd
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """A number to a few significant digits, with thousands marked."""
+    if value == 0:
+        return "0"
+    decimals = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{round(value, decimals):z,.{min(max(decimals, 0), 3)}f}"
+
+
+class Measure(NamedTuple):
+    title: str
+    write: Callable[[float], str]
+
+
+MEASURES = {
+    "peak_delay": Measure("Peak later by, days", "{:+z.1f}".format),
+    "time_to_peak_change": Measure("Net of the start, days", "{:+z.1f}".format),
+    "size_change": Measure("Infections", "{:+z.1%}".format),
+    "peak_height_change": Measure("Peak height", "{:+z.1%}".format),
+    "infections_averted": Measure("Infections averted", rounded),
+    "pupil_days_lost": Measure("Pupil-days lost", rounded),
+    "averted_per_1000_pupil_days": Measure("Averted per 1,000 pupil-days", rounded),
+}
+
+
+def written(measure: str, value: float) -> str:
+    return "n/a" if pd.isna(value) else MEASURES[measure].write(value)
+
+
+def interval(measure: str, low: float, high: float) -> str:
+    """A range in words, or nothing if its ends read the same."""
+    ends = written(measure, low), written(measure, high)
+    return "" if ends[0] == ends[1] else " to ".join(ends)
+
+
+def with_interval(measure: str, row: pd.Series, between: str = "") -> str:
+    """A row's estimate and its Monte Carlo interval."""
+    error = interval(measure, row["mc_low"], row["mc_high"])
+    return written(measure, row["estimate"]) + (f"{between or ' '}({error})" if error else "")
