@@ -54,6 +54,11 @@ class ChildShares:
         """The distributions of the French census of 2019 (INSEE)."""
         return cls(pd.read_csv(DATA / "france_child_shares.csv"))
 
+    @classmethod
+    def belgium(cls) -> Self:
+        """The distributions inferred for the links between Belgium's municipalities."""
+        return cls(pd.read_csv(DATA / "belgium_child_shares.csv"))
+
     @property
     def pooled(self) -> pd.Series:
         """Children over all commuters, by distance bin."""

@@ -11,8 +11,8 @@ from metapop.ensemble.recording import Recording
 from metapop.ensemble.simulation import Record
 from metapop.models.interface import COMPARTMENTS
 from metapop.models.reproduction import chain_factor
-from metapop.schedule.day_types import DAY_TYPES
-from metapop.study import Study
+from metapop.schedule.day_types import DAY_TYPES, DayType
+from metapop.study import BASELINE, Study
 
 FORMAT_VERSION = 1
 
@@ -34,6 +34,21 @@ def _text(values: Iterable[str]) -> np.ndarray:
     return np.array(list(values), dtype=object)
 
 
+def _commuters(study: Study, recording: Recording) -> dict[str, xr.Variable]:
+    groups, patches = study.scenarios[BASELINE].inputs.groups, len(recording.codes)
+    origin, destination = recording.unit[groups.home], recording.unit[groups.destination]
+    leaves = origin != destination
+    links, link = np.unique((origin * patches + destination)[leaves], return_inverse=True)
+    people = np.bincount(link, groups.people[leaves]).astype(np.int32)
+    return {
+        "origin": _described("link", (links // patches).astype(np.int32), "position of the patch"),
+        "destination": _described(
+            "link", (links % patches).astype(np.int32), "position of the patch"
+        ),
+        "commuters": _described("link", people, "on a regular weekday, in the baseline"),
+    }
+
+
 def frame(study: Study, recording: Recording) -> xr.Dataset:
     """The results without the runs."""
     settings, scenarios = study.settings, study.scenarios.values()
@@ -48,6 +63,12 @@ def frame(study: Study, recording: Recording) -> xr.Dataset:
         "sweep": _described(
             "scenario", _text(one.sweep for one in scenarios), "the sweep that it is an option of"
         ),
+        "holiday": _described(
+            ("scenario", "time", "patch"),
+            [recording.days_by_patch(one.calendar >= DayType.HOLIDAY_WEEKDAY) for one in scenarios],
+            "days of the period in a school holiday, as a mean over residents",
+        ),
+        **_commuters(study, recording),
         "beta": _described(
             "scenario", [one.inputs.beta for one in scenarios], "transmissibility, before forcing"
         ),

@@ -6,13 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeVar
 
-import pandas as pd
 import xarray as xr
 
 from districts import InputError
-from metapop.analysis.comparison import comparison_table
+from metapop.analysis.digest import Digest
 from metapop.analysis.measures import Measurer
-from metapop.analysis.summary import summary_table
 from metapop.ensemble.simulation import Record, Simulation
 from metapop.ensemble.threads import in_order, thread_count
 from metapop.io.netcdf import RESULTS, open_results, write_results
@@ -22,7 +20,8 @@ from metapop.study import RunFile, Study, load
 
 SUMMARY = "summary.csv"
 COMPARISON = "comparison.csv"
-_FILES = (RESULTS, SUMMARY, COMPARISON)
+REPORT = "report.html"
+_FILES = (RESULTS, SUMMARY, COMPARISON, REPORT)
 
 Item = TypeVar("Item")
 
@@ -35,28 +34,30 @@ def run(
     seed: int | None = None,
     threads: int | None = None,
     overwrite: bool = False,
+    report: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
     """Simulate a study, or anything that `load` takes, and return its results.
 
-    With `out`, the results stream into that folder and are read from there as they are used.
-    They do not depend on `threads`, which defaults to every core.
+    With `out`, the results stream into that folder and are read from there as they are used;
+    `report` adds report.html. They do not depend on `threads`, which defaults to every core.
     """
     if not isinstance(study, Study):
         study = load(study, runs=runs, seed=seed)
     elif runs is not None or seed is not None:
         raise InputError("a loaded study has its runs and seed already: give them to load().")
     if out is None:
+        if report:
+            raise InputError("report: needs a folder to go in. Give `out`.")
         with _simulating(study, threads, progress) as (results, records):
             return in_memory(results, records)
-    run_into(Path(out), study, threads, overwrite, progress)
-    return open_results(out)
+    return run_into(Path(out), study, threads, overwrite, progress, report).results
 
 
 def run_into(
-    folder: Path, study: Study, threads: int | None, overwrite: bool, progress: bool
-) -> tuple[xr.Dataset, pd.DataFrame | None]:
-    """Write a results folder. Return the measures of its runs, and any comparison."""
+    folder: Path, study: Study, threads: int | None, overwrite: bool, progress: bool, report: bool
+) -> Digest:
+    """Write a results folder, and return what was worked out for it."""
     prepare_folder(folder, _FILES, overwrite)
     with replacing(folder / RESULTS) as partial:
         with _simulating(study, threads, progress) as (results, records):
@@ -64,14 +65,16 @@ def run_into(
             write_results(partial, results, _measured(records, measurer))
         for stale in _FILES[1:]:  # or they could pass for the new results'
             (folder / stale).unlink(missing_ok=True)
-    with open_results(folder) as written:
-        measures = measurer.measures(written["pupil_days"].to_numpy())
-    write_csv(summary_table(measures), folder / SUMMARY)
-    if len(study.scenarios) == 1:
-        return measures, None
-    comparison = comparison_table(measures)
-    write_csv(comparison, folder / COMPARISON)
-    return measures, comparison
+    results = open_results(folder)
+    digest = Digest(results, measurer.measures(results["pupil_days"].to_numpy()))
+    write_csv(digest.summary, folder / SUMMARY)
+    if len(study.scenarios) > 1:
+        write_csv(digest.comparison, folder / COMPARISON)
+    if report:
+        from metapop.report import write_report
+
+        write_report(digest, folder / REPORT)
+    return digest
 
 
 def _measured(records: Iterable[Record], measurer: Measurer) -> Iterator[Record]:

@@ -82,6 +82,7 @@ class PlaceFiles(Section):
     population: str
     boundaries: str | None = None
     groups: str | None = None
+    credit: str = ""
 
 
 class Commuting(Section):
@@ -246,4 +247,6 @@ class Settings(Section):
         return (day - self.start).days
 
     def as_table(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True)
+        table = self.model_dump(exclude_none=True)
+        table["calendar"] = {key: value for key, value in table["calendar"].items() if value}
+        return table

@@ -1,13 +1,12 @@
 """A study: a run file with its files read and checked, ready to simulate."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
-import tomli_w
 
 import commuting
 import districts
@@ -101,7 +100,7 @@ def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flo
         with blame(f"scenarios.{name}"):
             scenarios[name] = builder.scenario(own, sweep)
     notes = tuple(dict.fromkeys(builder.notes))
-    text = tomli_w.dumps(settings.as_table() | ({"scenarios": written} if written else {}))
+    text = runfile.as_toml(settings.as_table() | ({"scenarios": written} if written else {}))
     return Study(places, builder.flows(settings), scenarios, text, notes)
 
 
@@ -114,8 +113,8 @@ def _scenario_settings(
     for name, keys, sweep in changes:
         try:
             with blame(f"scenarios.{name}"):
-                if name == BASELINE or name in found or not name.strip():
-                    raise InputError("needs a name of its own. The file itself is the baseline.")
+                if name in (BASELINE, "all", *found) or not name.strip():
+                    raise InputError('needs a name of its own, other than "baseline" and "all".')
                 settings = runfile.validate(runfile.override(table, keys))
                 refuse(
                     f"{key} sets the results' axes, so it must be the same in every scenario."
@@ -133,8 +132,9 @@ def _scenario_settings(
 def _places(settings: Settings, folder: Path) -> Places:
     if settings.places is None:
         return districts.belgium()
-    files = settings.places.model_dump(exclude_none=True)
-    return read_places(**{key: folder / name for key, name in files.items()})
+    files = settings.places.model_dump(exclude_none=True, exclude={"credit"})
+    places = read_places(**{key: folder / name for key, name in files.items()})
+    return replace(places, credit=settings.places.credit.rstrip("."))
 
 
 @dataclass

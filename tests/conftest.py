@@ -1,11 +1,13 @@
 import os
 from pathlib import Path
 
+import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
 import metapop
 
+matplotlib.use("agg")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
@@ -35,6 +37,19 @@ def municipalities(source):
 def season():
     """The preset's 200 runs."""
     return metapop.run()
+
+
+@pytest.fixture(scope="session")
+def folder(tmp_path_factory):
+    """A results folder with a closure of Brussels, a small sweep and the report."""
+    scenarios = {
+        "shut": {"closures": [{"where": ["Brussels"], "start": "2009-01-19", "days": 14}]},
+        "all-shut": {"sweep": {"closures": {"start": ["2008-12-01", "2009-02-02"], "days": [7]}}},
+    }
+    path = tmp_path_factory.mktemp("results")
+    keys = {"preset": "belgium-2008", "runs": 9, "scenarios": scenarios}
+    metapop.run(keys, out=path, report=True).close()
+    return path
 
 
 @pytest.fixture

@@ -125,6 +125,7 @@ def test_runs_that_died_out_are_counted_for_both_sides():
 
 def test_options_that_none_beats():
     options = {"cheap": (1, 5), "tie": (1, 5), "waste": (2, 5), "big": (9, 20), "harm": (0.5, -1)}
+    options["idle"] = (0, 0)
     rows = [
         {"scenario": name, "measure": measure, "estimate": value}
         for name, values in options.items()

@@ -45,7 +45,7 @@ def test_the_summary_agrees_with_a_plain_calculation(season):
         assert found["attack_rate"] == pytest.approx(attack.median())
         assert found["attack_rate_low"] == pytest.approx(attack.quantile(0.025))
         week = curves.rolling(time=7, center=True, min_periods=1).sum()
-        assert found["peak_height"] == pytest.approx(week.max("time").median() / people * 1e5)
+        assert found["peak_height"] == pytest.approx(week.max("time").median() / people)
         peak = week.idxmax("time").to_series().median()
         assert abs(found["peak_date"] - peak) <= pd.Timedelta(hours=12)
 

@@ -132,13 +132,12 @@ def overall(comparison: pd.DataFrame, patch: str | None = None) -> pd.DataFrame:
 
 
 def _unbeaten(comparison: pd.DataFrame) -> dict[str, bool]:
-    """For each option of a sweep: does no other, nor the baseline, beat it on cost and benefit?"""
+    """For each option of a sweep: is it better than nothing, and beaten on both counts by none?"""
     unbeaten: dict[str, bool] = {}
     for _, rows in overall(comparison).query("sweep != ''").groupby("sweep"):
         estimates = rows["estimate"].unstack()
-        cost = np.append(estimates["pupil_days_lost"], 0)
-        benefit = np.append(estimates["infections_averted"], 0)
+        cost, benefit = estimates[["pupil_days_lost", "infections_averted"]].to_numpy().T
         as_good = (cost <= cost[:, None]) & (benefit >= benefit[:, None])  # [option, rival]
-        beaten = (as_good & ~as_good.T).sum(axis=1) > 0
-        unbeaten |= zip(estimates.index, ~beaten[:-1], strict=True)
+        beaten = (as_good & ~as_good.T).any(axis=1) | ((cost >= 0) & (benefit <= 0))
+        unbeaten |= zip(estimates.index, ~beaten, strict=True)
     return unbeaten

@@ -15,6 +15,20 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{round(value, decimals):z,.{min(max(decimals, 0), 3)}f}"
 
 
+def amount(value: float) -> str:
+    return f"{rounded(value / 1e6)} million" if abs(value) >= 1e6 else rounded(value)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun if number == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    if noun.endswith("y") and noun[-2:-1] not in "aeiou":
+        return f"{noun[:-1]}ies"
+    return f"{noun}es" if noun.endswith(("ch", "s")) else f"{noun}s"
+
+
 class Measure(NamedTuple):
     title: str
     write: Callable[[float], str]
@@ -25,8 +39,8 @@ MEASURES = {
     "time_to_peak_change": Measure("Net of the start, days", "{:+z.1f}".format),
     "size_change": Measure("Infections", "{:+z.1%}".format),
     "peak_height_change": Measure("Peak height", "{:+z.1%}".format),
-    "infections_averted": Measure("Infections averted", rounded),
-    "pupil_days_lost": Measure("Pupil-days lost", rounded),
+    "infections_averted": Measure("Infections averted", amount),
+    "pupil_days_lost": Measure("Pupil-days lost", amount),
     "averted_per_1000_pupil_days": Measure("Averted per 1,000 pupil-days", rounded),
 }
 
@@ -38,7 +52,10 @@ def written(measure: str, value: float) -> str:
 def interval(measure: str, low: float, high: float) -> str:
     """A range in words, or nothing if its ends read the same."""
     ends = written(measure, low), written(measure, high)
-    return "" if ends[0] == ends[1] else " to ".join(ends)
+    if ends[0] == ends[1]:
+        return ""
+    shared = " million" if ends[1].endswith(" million") else ""
+    return f"{ends[0].removesuffix(shared)} to {ends[1]}"
 
 
 def with_interval(measure: str, row: pd.Series, between: str = "") -> str:

@@ -4,6 +4,7 @@ from collections.abc import Container, Iterator
 from itertools import chain
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -44,6 +45,17 @@ def batches(runs: xr.DataArray) -> Iterator[NDArray]:
         yield runs[first : first + step].to_numpy()
 
 
+def peak_days(measures: xr.Dataset) -> xr.DataArray:
+    """`peak_day` without the runs that died out, unless all did."""
+    died_out = measures["died_out"]
+    return measures["peak_day"].where(~died_out | died_out.all("run"))
+
+
+def as_dates(days: NDArray, start: object) -> pd.DatetimeIndex:
+    """The nearest dates to some days since the start."""
+    return pd.Timestamp(start) + pd.to_timedelta(np.floor(np.asarray(days) + 0.5), unit="D")
+
+
 class Measurer:
     """Measures runs one at a time, as they are simulated or read."""
 
@@ -74,7 +86,7 @@ class Measurer:
                 "infections": (dims, size),
                 "attack_rate": (dims, size / people),
                 "peak_day": (dims, np.where(size > 0, middle[period.astype(int)], np.nan)),
-                "peak_height": (dims, height / people * PER),
+                "peak_height": (dims, height / people),
                 "pupil_days": (dims[:3], np.insert(pupil_days, 0, pupil_days.sum(axis=2), axis=2)),
                 "seeding_day": (results["seeded"] - results["time"].values[0]).dt.days,
                 "sweep": results["sweep"],
@@ -89,7 +101,7 @@ def measure(results: xr.Dataset) -> xr.Dataset:
     """Measures by scenario, run, patch and age. The first patch and age are the totals.
 
     `peak_day` counts days from the start to the middle of the seven days with most infections,
-    and `peak_height` is those infections per 100,000. With weekly results they are a whole week's.
+    and `peak_height` is the share infected in them. With weekly results they are a whole week's.
     """
     measurer = Measurer(results)
     for scenario, runs in enumerate(results["incidence"]):

@@ -1,10 +1,9 @@
 """One row for each scenario, patch and age: medians over runs, with the range of 95% of them."""
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.measures import measure
+from metapop.analysis.measures import as_dates, measure, peak_days
 from metapop.analysis.quantiles import MEDIAN_AND_RANGE, over_runs
 
 
@@ -17,20 +16,18 @@ def summarise(results: xr.Dataset) -> pd.DataFrame:
 
 
 def summary_table(measures: xr.Dataset) -> pd.DataFrame:
-    died_out = measures["died_out"]
     spread = {
         "infections": measures["infections"],
         "attack_rate": measures["attack_rate"],
-        "peak_date": measures["peak_day"].where(~died_out | died_out.all("run")),
+        "peak_date": peak_days(measures),
         "peak_height": measures["peak_height"],
     }
     columns = {"population": measures["population"]}
     for name, values in spread.items():
         quantiles = over_runs(values, list(MEDIAN_AND_RANGE.values()))
         columns |= {name + end: q for end, q in zip(MEDIAN_AND_RANGE, quantiles, strict=True)}
-    columns["runs_died_out"] = died_out.sum("run")
+    columns["runs_died_out"] = measures["died_out"].sum("run")
     table = xr.Dataset(columns).to_dataframe(["scenario", "patch", "age"]).reset_index()
     for end in MEDIAN_AND_RANGE:
-        days = pd.to_timedelta(np.floor(table[f"peak_date{end}"] + 0.5), unit="D")
-        table[f"peak_date{end}"] = pd.Timestamp(measures.attrs["start"]) + days
+        table[f"peak_date{end}"] = as_dates(table[f"peak_date{end}"], measures.attrs["start"])
     return table[["scenario", "patch", "name", "age", *columns]].assign(runs=measures.sizes["run"])

@@ -28,6 +28,10 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _beside(results: Path, name: str) -> Path:
+    return (results if results.is_dir() else results.parent) / name
+
+
 @app.callback()
 def options(
     _: Annotated[
@@ -51,17 +55,17 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate a run file, and write results.nc and summary.csv."""
-    from metapop.analysis.summary import summary_table
     from metapop.cli.printing import print_comparison, print_study, print_summary
-    from metapop.running import run_into
+    from metapop.running import REPORT, run_into
 
     study = metapop.load(run_file, runs=runs, seed=seed)
-    measures, comparison = run_into(out, study, threads, overwrite, progress=True)
+    digest = run_into(out, study, threads, overwrite, progress=True, report=not no_report)
+    digest.results.close()
     print_study(study)
-    print_summary(summary_table(measures.isel(scenario=[0], patch=[0])))
-    if comparison is not None:
-        print_comparison(comparison)
-    print(f"Results are in {out}")
+    print_summary(digest.summary.head(len(study.settings.ages) + 1))
+    if len(study.scenarios) > 1:
+        print_comparison(digest.comparison)
+    print(f"Results are in {out}" + ("" if no_report else f"; start with {out / REPORT}"))
 
 
 @app.command()
@@ -76,10 +80,48 @@ def compare(
 
     with metapop.open_results(folder) as results:
         comparison = metapop.compare(results, against)
-    path = (folder if folder.is_dir() else folder.parent) / COMPARISON
+    path = _beside(folder, COMPARISON)
     write_csv(comparison, path)
     print_comparison(comparison)
     print(f"By place and age: {path}")
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Write report.html from a results folder."""
+    from metapop.report import write_report
+    from metapop.running import REPORT
+
+    with metapop.open_results(folder) as results:
+        write_report(results, _beside(folder, REPORT))
+    print(f"Wrote {_beside(folder, REPORT)}")
+
+
+@app.command("map")
+def map_(
+    folder: Folder,
+    out: Annotated[Path, typer.Option(metavar="FILE", help=".png .svg .pdf .gif .gpkg .geojson")],
+    show: Annotated[
+        str | None,
+        typer.Option(
+            help="attack_rate (the default), peak_date, peak_height, R, days_closed, incidence "
+            "(a map a week) or flows."
+        ),
+    ] = None,
+    scenario: Annotated[
+        str, typer.Option(metavar="NAME", help='Or "all", for a map of each on one scale.')
+    ] = "baseline",
+    age: Annotated[str, typer.Option(help="An age class, such as 0-18.")] = "all",
+    difference: Annotated[
+        bool, typer.Option("--difference", help="Show the difference from the baseline.")
+    ] = False,
+) -> None:
+    """Draw a map, animate the season, or export the numbers for a GIS."""
+    from metapop.report import save_map
+
+    with metapop.open_results(folder) as results:
+        save_map(results, out, show, scenario=scenario, age=age, difference=difference)
+    print(f"Wrote {out}")
 
 
 @app.command()
@@ -100,11 +142,10 @@ def init(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a commented run file to start from."""
-    from metapop.io.output import prepare_folder, replacing
+    from metapop.io.output import prepare_folder, write_bytes
 
     prepare_folder(run_file.parent, (run_file.name,), overwrite)
-    with replacing(run_file) as partial:
-        partial.write_bytes(Path(__file__).with_name("template.toml").read_bytes())
+    write_bytes(Path(__file__).with_name("template.toml").read_bytes(), run_file)
     print(f"Wrote {run_file}. Edit it, then: metapop run {run_file} --out results")
 
 

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table
 
 from metapop.analysis.comparison import PAPERS_MEASURES, overall
-from metapop.analysis.formats import MEASURES, with_interval
-from metapop.analysis.measures import DIED_OUT_BELOW
+from metapop.analysis.formats import MEASURES, counted, with_interval
+from metapop.analysis.measures import DIED_OUT_BELOW, PER
 from metapop.models.reproduction import chain_factor
 from metapop.schedule.day_types import DAY_TYPES
 from metapop.study import BASELINE, Study
@@ -33,11 +33,6 @@ def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: i
     _console().print(table)
 
 
-def _count(number: int, noun: str) -> str:
-    plural = "es" if noun.endswith("ch") else "s"
-    return f"{number:,} {noun}{'' if number == 1 else plural}"
-
-
 def print_study(study: Study) -> None:
     baseline, settings, places = study.scenarios[BASELINE], study.settings, study.places
     groups = baseline.inputs.groups
@@ -45,10 +40,10 @@ def print_study(study: Study) -> None:
     labels = settings.ages.labels
     ages = ", ".join(labels if len(labels) <= 8 else [*labels[:2], "...", labels[-1]])
     lines = [
-        f"{_count(len(places), places.level)}, {places.people.sum():,} people ({ages}), "
+        f"{counted(len(places), places.level)}, {places.people.sum():,} people ({ages}), "
         f"{commuters:,} commuters",
-        f"{settings.start} to {settings.end}: {_count(study.runs, 'run')} of "
-        f"{_count(len(study.scenarios), 'scenario')}, seed {settings.seed}",
+        f"{settings.start} to {settings.end}: {counted(study.runs, 'run')} of "
+        f"{counted(len(study.scenarios), 'scenario')}, seed {settings.seed}",
         *(f"Note: {note}" for note in study.notes),
     ]
     _console().print("\n".join(lines), soft_wrap=True)
@@ -94,14 +89,14 @@ def print_summary(summary: pd.DataFrame) -> None:
                 row.age,
                 f"{row.attack_rate:.1%} ({row.attack_rate_low:.1%} to {row.attack_rate_high:.1%})",
                 day(row.peak_date),
-                f"{row.peak_height:,.0f}",
+                f"{row.peak_height * PER:,.0f}",
             ]
             for row in summary.head(1 if len(summary) > 9 else None).itertuples()
             if row.population
         ),
     )
     _console().print(
-        f"Simulated medians. {first['runs_died_out']:,} of {_count(first['runs'], 'run')} "
+        f"Simulated medians. {first['runs_died_out']:,} of {counted(first['runs'], 'run')} "
         f"died out (under {DIED_OUT_BELOW:.0%} infected)."
     )
 
@@ -133,7 +128,7 @@ def print_comparison(comparison: pd.DataFrame) -> None:
     rows, first = overall(comparison), comparison.iloc[0]
     scenarios = rows.groupby("scenario", sort=False).first()
     _console().print(
-        f"\nAgainst {first['against']}, in {_count(first['runs'], 'pair')} of runs. "
+        f"\nAgainst {first['against']}, in {counted(first['runs'], 'pair')} of runs. "
         "In brackets: the 95% Monte Carlo interval.",
         soft_wrap=True,
     )

@@ -41,8 +41,8 @@ class Recording:
         first = np.searchsorted(self.unit[order], np.arange(len(self.codes)))
         return np.add.reduceat(values.take(order, axis), first, axis, dtype=values.dtype)
 
-    def mean_by_patch(self, values: NDArray) -> NDArray[np.float32]:
-        """[..., patch] from [..., place], as the mean over residents."""
+    def days_by_patch(self, flagged: NDArray[np.bool_]) -> NDArray[np.float32]:
+        """[time, patch]: the days flagged in [day, place], as a mean over residents."""
         weights = np.maximum(self.people, 1)
-        sums = self.by_patch(values * weights, axis=-1)
+        sums = self.by_patch(self.by_period(flagged * weights), axis=1)
         return (sums / self.by_patch(weights, axis=0)).astype(np.float32)

@@ -115,5 +115,5 @@ class Simulation:
         pupil_days = scenario.schooling.pupil_days(scenario.calendar, closed)
         record["pupil_days"] = recording.by_patch(pupil_days, axis=0)
         if self._closures:
-            record["closed"] = recording.mean_by_patch(recording.by_period(closed.astype(float)))
+            record["closed"] = recording.days_by_patch(closed)
         return record

@@ -47,3 +47,9 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     )
     with replacing(path) as partial:
         safe.to_csv(partial, index=False, float_format="%.10g", lineterminator="\n")
+
+
+def write_bytes(content: bytes, path: Path) -> None:
+    prepare_folder(path.parent, (), overwrite=True)
+    with replacing(path) as partial:
+        partial.write_bytes(content)

@@ -1,5 +1,6 @@
 """From a run file's text to checked settings: presets, overrides and readable faults."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from os import PathLike, fspath
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
+import tomli_w
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
@@ -26,6 +28,12 @@ def read_toml(path: Path) -> Table:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"is not valid TOML: {error}.") from None
+
+
+def as_toml(table: Table) -> str:
+    """The table's text, with each list of numbers on one line."""
+    numbers = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
+    return numbers.sub(lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(table))
 
 
 def plain(value: Any) -> Any:

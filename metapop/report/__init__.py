@@ -1,0 +1,27 @@
+"""Maps, figures and the report. Drawing functions take and return matplotlib axes."""
+
+from metapop.report.export import map_table, save_map
+from metapop.report.figures import (
+    plot_child_shares,
+    plot_differences,
+    plot_incidence,
+    plot_reproduction,
+    plot_sweep,
+)
+from metapop.report.html import write_report
+from metapop.report.maps import plot_flows, plot_map, plot_scenario_maps, plot_weekly_maps
+
+__all__ = [
+    "map_table",
+    "plot_child_shares",
+    "plot_differences",
+    "plot_flows",
+    "plot_incidence",
+    "plot_map",
+    "plot_reproduction",
+    "plot_scenario_maps",
+    "plot_sweep",
+    "plot_weekly_maps",
+    "save_map",
+    "write_report",
+]

@@ -1,0 +1,46 @@
+"""The manual's examples run as they stand."""
+
+import re
+import tomllib
+
+import matplotlib.pyplot as plt
+import pytest
+from conftest import ROOT
+
+import metapop
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(language):
+    return [
+        pytest.param(text, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, text in enumerate(
+            re.findall(f"```{language}\n(.*?)```", page.read_text(), re.S)
+        )
+    ]
+
+
+@pytest.mark.parametrize("program", examples("python"))
+def test_python_examples_run(program, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(program, {"__name__": "example"})
+    plt.close("all")
+
+
+@pytest.mark.parametrize("text", examples("toml"))
+def test_run_file_examples_load(text, request, monkeypatch):
+    if "belgium/" in text:
+        monkeypatch.chdir(request.getfixturevalue("source"))
+    assert metapop.load(tomllib.loads(text)).runs
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        file = page.parent / target if target else page
+        assert file.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -1,0 +1,137 @@
+import re
+import shutil
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+from helpers import write_country
+
+import metapop
+from metapop import report
+from metapop.analysis.comparison import overall
+from metapop.analysis.formats import amount
+from metapop.report.style import rendered
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("Chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update"]
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a page, and fail afterwards if it threw an error or asked for anything else."""
+    trouble = []
+
+    def open_page(path, width=1100):
+        page = browser.new_page(viewport={"width": width, "height": 900})
+        page.on("pageerror", trouble.append)
+        page.on(
+            "request", lambda r: r.url.startswith(("data:", path.as_uri())) or trouble.append(r)
+        )
+        page.goto(path.as_uri())
+        return page
+
+    yield open_page
+    assert not trouble
+
+
+def test_the_slider_and_the_switch_show_the_datasets_numbers(visit, folder):
+    results, page = metapop.open_results(folder), visit(folder / "report.html")
+    brussels = page.locator('#patches path[data-patch="21000"]')
+    colours = set()
+    for scenario, week in [("baseline", 14), ("shut", 14), ("shut", 17)]:
+        page.select_option("#scenario", label=scenario)
+        page.locator("#week").fill(str(week))
+        brussels.hover()
+        chosen = results.sel(scenario=scenario, patch="21000").isel(
+            time=slice(7 * week, 7 * week + 7)
+        )
+        rate = chosen["incidence"].sum(["time", "age"]).median() / chosen["population"].sum() * 1e5
+        shown = re.fullmatch(r"Brussels: ([\d,.]+) per 100,000", page.inner_text("#tip"))
+        assert float(shown[1].replace(",", "")) == pytest.approx(rate.item(), abs=0.051)
+        monday = chosen.indexes["time"][0]
+        assert page.inner_text("#shown") == f"Week of {monday.day} {monday:%b %Y}: {scenario}"
+        colours.add(brussels.evaluate("path => path.style.fill"))
+    assert len(colours) == 3
+
+
+def test_the_page_fits_a_phone(visit, folder):
+    page = visit(folder / "report.html", width=360)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_answer_comes_first_and_the_run_file_last(cli, folder):
+    written_by_run = (folder / "report.html").read_text()
+    assert cli("report", folder)[0] == 0
+    page = (folder / "report.html").read_text()
+    assert page == written_by_run
+    results = metapop.open_results(folder)
+    averted = overall(metapop.compare(results)).loc[("shut", "infections_averted"), "estimate"]
+    parts = [
+        f"In the baseline, {metapop.summarise(results)['attack_rate'][0]:.1%}",
+        f"<strong>shut</strong> averts {amount(averted)} infections",
+        "<table>",
+        "Week by week",
+        'id="map"',
+        "Assumptions",
+        "Statbel census 2011; children inferred from INSEE census 2019.</li>",
+        "beta = 0.085",
+    ]
+    positions = [page.index(part) for part in parts]
+    assert positions == sorted(positions)
+
+
+NAMES = ["<b>Hill</b> $a$", "</script><script>throw 1</script>", "=SUM($A$1)"]
+SCENARIO = "=<b>$\\frac$</script>"
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hostile")
+    text = write_country(folder, NAMES).replace("[commuting]", "credit = '<b>$x$'\n[commuting]")
+    (folder / "run.toml").write_text(
+        f"{text}[scenarios.'{SCENARIO}']\nsweep.disease.beta = [0.07]\n"
+    )
+    metapop.run(folder / "run.toml", out=folder, report=True).close()
+    return folder
+
+
+def test_names_stay_text_in_the_page(visit, hostile):
+    page = visit(hostile / "report.html")
+    assert page.locator("b").count() == 0
+    assert page.locator("script").count() == 2
+    assert page.inner_text("#answer strong") == f"{SCENARIO} beta=0.07"
+    for code, name in zip(["01", "02", "2A"], NAMES, strict=True):
+        page.hover(f'#patches path[data-patch="{code}"]')
+        assert page.inner_text("#tip").startswith(f"{name}: ")
+
+
+def test_names_stay_text_in_figures(hostile):
+    results, scenario = metapop.open_results(hostile), f"{SCENARIO} beta=0.07"
+    expected = {
+        report.plot_map(results, scenario=scenario): ["=SUM($A$1)", "$x$", "$\\frac$"],
+        report.plot_scenario_maps(results)[0]: ["$\\frac$"],
+        report.plot_incidence(results, scenario): ["$\\frac$"],
+        report.plot_differences(results): ["$\\frac$"],
+    }
+    for ax, texts in expected.items():
+        with plt.rc_context({"svg.fonttype": "none"}):
+            drawn = "".join(re.findall(r"<text[^>]*>([^<]*)</text>", rendered(ax, "svg").decode()))
+        assert [text for text in texts if text not in drawn] == []
+    plt.close("all")
+
+
+@pytest.mark.parametrize("file", ["summary.csv", "comparison.csv"])
+def test_names_stay_text_in_spreadsheets(hostile, file):
+    table = pd.read_csv(hostile / file)
+    assert {*NAMES[:2], "'=SUM($A$1)"} < set(table["name"])
+    assert table["scenario"].iloc[-1] == f"'{SCENARIO} beta=0.07"
+    assert not table.astype(str).map(lambda cell: str(cell).startswith("=")).any(axis=None)
