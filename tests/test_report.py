@@ -117,7 +117,7 @@ def test_names_stay_text_in_the_page(visit, hostile):
 def test_names_stay_text_in_figures(hostile):
     results, scenario = metapop.open_results(hostile), f"{SCENARIO} beta=0.07"
     expected = {
-        report.plot_map(results, scenario=scenario): ["=SUM($A$1)", "$x$", "$\\frac$"],
+        report.plot_map(results, scenario=scenario): ["$x$", "$\\frac$"],
         report.plot_scenario_maps(results)[0]: ["$\\frac$"],
         report.plot_incidence(results, scenario): ["$\\frac$"],
         report.plot_differences(results): ["$\\frac$"],
@@ -126,6 +126,8 @@ def test_names_stay_text_in_figures(hostile):
         with plt.rc_context({"svg.fonttype": "none"}):
             drawn = "".join(re.findall(r"<text[^>]*>([^<]*)</text>", rendered(ax, "svg").decode()))
         assert [text for text in texts if text not in drawn] == []
+    (labels,) = next(iter(expected)).artists  # drawn as outlines, for the sake of their halo
+    assert r"=SUM(\$A\$1)" in labels.drawn
     plt.close("all")
 
 
