@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from districts import InputError
     from metapop.analysis.comparison import compare
     from metapop.analysis.summary import summarise
+    from metapop.calibration.running import calibrate
     from metapop.io.netcdf import open_results
     from metapop.io.places import read_flows, read_places
     from metapop.running import run
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Study",
+    "calibrate",
     "compare",
     "load",
     "open_results",
@@ -28,6 +30,7 @@ __all__ = [
 _HOMES = {
     "InputError": "districts",
     "Study": "metapop.study",
+    "calibrate": "metapop.calibration.running",
     "compare": "metapop.analysis.comparison",
     "load": "metapop.study",
     "open_results": "metapop.io.netcdf",

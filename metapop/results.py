@@ -9,12 +9,11 @@ import xarray as xr
 
 from metapop.ensemble.recording import Recording
 from metapop.ensemble.simulation import Record
+from metapop.io.stored import FORMAT_VERSION
 from metapop.models.interface import COMPARTMENTS
 from metapop.models.reproduction import chain_factor
 from metapop.schedule.day_types import DAY_TYPES, DayType
 from metapop.study import BASELINE, Study
-
-FORMAT_VERSION = 1
 
 _BY_AGE = ("scenario", "run", "time", "patch", "age")
 # What each run yields: its dimensions in the results, and its description.
@@ -26,11 +25,11 @@ RUN_VARIABLES = {
 }
 
 
-def _described(dims: str | tuple[str, ...], values: object, description: str) -> xr.Variable:
+def described(dims: str | tuple[str, ...], values: object, description: str) -> xr.Variable:
     return xr.Variable(dims, values, {"long_name": description})
 
 
-def _text(values: Iterable[str]) -> np.ndarray:
+def text(values: Iterable[str]) -> np.ndarray:
     return np.array(list(values), dtype=object)
 
 
@@ -41,11 +40,11 @@ def _commuters(study: Study, recording: Recording) -> dict[str, xr.Variable]:
     links, link = np.unique((origin * patches + destination)[leaves], return_inverse=True)
     people = np.bincount(link, groups.people[leaves]).astype(np.int32)
     return {
-        "origin": _described("link", (links // patches).astype(np.int32), "position of the patch"),
-        "destination": _described(
+        "origin": described("link", (links // patches).astype(np.int32), "position of the patch"),
+        "destination": described(
             "link", (links % patches).astype(np.int32), "position of the patch"
         ),
-        "commuters": _described("link", people, "on a regular weekday, in the baseline"),
+        "commuters": described("link", people, "on a regular weekday, in the baseline"),
     }
 
 
@@ -56,52 +55,52 @@ def frame(study: Study, recording: Recording) -> xr.Dataset:
     population = recording.by_patch(study.places.regroup(settings.ages).people, axis=0)
     nation = population.sum(axis=0, keepdims=True)
     variables = {
-        "population": _described(("patch", "age"), population, "people simulated"),
-        "seeded": _described(
+        "population": described(("patch", "age"), population, "people simulated"),
+        "seeded": described(
             "scenario", study.days[[one.seeding.day for one in scenarios]], "date of the seeds"
         ),
-        "sweep": _described(
-            "scenario", _text(one.sweep for one in scenarios), "the sweep that it is an option of"
+        "sweep": described(
+            "scenario", text(one.sweep for one in scenarios), "the sweep that it is an option of"
         ),
-        "holiday": _described(
+        "holiday": described(
             ("scenario", "time", "patch"),
             [recording.days_by_patch(one.calendar >= DayType.HOLIDAY_WEEKDAY) for one in scenarios],
             "days of the period in a school holiday, as a mean over residents",
         ),
         **_commuters(study, recording),
-        "beta": _described(
+        "beta": described(
             "scenario", [one.inputs.beta for one in scenarios], "transmissibility, before forcing"
         ),
-        "reproduction_number": _described(
+        "reproduction_number": described(
             ("scenario", "day_type", "patch"),
             [one.reproduction_number(population) for one in scenarios],
             "R of equation S11: with the initial immunity, without commuting",
         ),
-        "national_reproduction_number": _described(
+        "national_reproduction_number": described(
             ("scenario", "day_type"),
             [one.reproduction_number(nation)[:, 0] for one in scenarios],
             "R of equation S11 for all patches as one",
         ),
-        "chain_factor": _described(
+        "chain_factor": described(
             "scenario",
             [chain_factor(one.inputs.infectious_days) for one in scenarios],
             "R of the simulated half-day chain over R of equation S11",
         ),
     }
     if patches.shapes is not None:
-        outlines = _text(text or "" for text in shapely.to_wkt(patches.shapes, 6))
-        variables["outline"] = _described("patch", outlines, "well-known text, in EPSG:4326")
+        outlines = text(wkt or "" for wkt in shapely.to_wkt(patches.shapes, 6))
+        variables["outline"] = described("patch", outlines, "well-known text, in EPSG:4326")
     coordinates = {
-        "scenario": _text(study.scenarios),
+        "scenario": text(study.scenarios),
         "run": np.arange(study.runs),
-        "time": _described("time", study.days[recording.first_days], "first day of the period"),
-        "days": _described(
+        "time": described("time", study.days[recording.first_days], "first day of the period"),
+        "days": described(
             "time", recording.last_days - recording.first_days + 1, "length of the period"
         ),
-        "patch": _text(patches.codes),
-        "name": ("patch", _text(patches.table["name"])),
-        "age": _text(settings.ages.labels),
-        "day_type": _text(DAY_TYPES),
+        "patch": text(patches.codes),
+        "name": ("patch", text(patches.table["name"])),
+        "age": text(settings.ages.labels),
+        "day_type": text(DAY_TYPES),
     }
     attributes = {
         "title": "Simulated epidemics",
@@ -127,7 +126,7 @@ def in_memory(results: xr.Dataset, records: Iterable[Record]) -> xr.Dataset:
             arrays[name][:, run] = values
     return results.assign(
         {
-            name: _described(RUN_VARIABLES[name][0], values, RUN_VARIABLES[name][1])
+            name: described(RUN_VARIABLES[name][0], values, RUN_VARIABLES[name][1])
             for name, values in arrays.items()
         }
     )

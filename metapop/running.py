@@ -1,10 +1,9 @@
 """Run a study, into memory or into a results folder."""
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
 
 import xarray as xr
 
@@ -12,7 +11,7 @@ from districts import InputError
 from metapop.analysis.digest import Digest
 from metapop.analysis.measures import Measurer
 from metapop.ensemble.simulation import Record, Simulation
-from metapop.ensemble.threads import in_order, thread_count
+from metapop.ensemble.threads import in_order, thread_count, tracked
 from metapop.io.netcdf import RESULTS, open_results, write_results
 from metapop.io.output import prepare_folder, replacing, write_csv
 from metapop.results import frame, in_memory
@@ -21,9 +20,7 @@ from metapop.study import RunFile, Study, load
 SUMMARY = "summary.csv"
 COMPARISON = "comparison.csv"
 REPORT = "report.html"
-_FILES = (RESULTS, SUMMARY, COMPARISON, REPORT)
-
-Item = TypeVar("Item")
+RESULT_FILES = (RESULTS, SUMMARY, COMPARISON, REPORT)
 
 
 def run(
@@ -49,21 +46,27 @@ def run(
     if out is None:
         if report:
             raise InputError("report: needs a folder to go in. Give `out`.")
-        with _simulating(study, threads, progress) as (results, records):
+        with _simulating(Simulation(study), threads, progress) as (results, records):
             return in_memory(results, records)
     return run_into(Path(out), study, threads, overwrite, progress, report).results
 
 
 def run_into(
-    folder: Path, study: Study, threads: int | None, overwrite: bool, progress: bool, report: bool
+    folder: Path,
+    study: Study,
+    threads: int | None,
+    overwrite: bool,
+    progress: bool,
+    report: bool,
+    simulation: Simulation | None = None,
 ) -> Digest:
     """Write a results folder, and return what was worked out for it."""
-    prepare_folder(folder, _FILES, overwrite)
+    prepare_folder(folder, RESULT_FILES, overwrite)
     with replacing(folder / RESULTS) as partial:
-        with _simulating(study, threads, progress) as (results, records):
+        with _simulating(simulation or Simulation(study), threads, progress) as (results, records):
             measurer = Measurer(results)
             write_results(partial, results, _measured(records, measurer))
-        for stale in _FILES[1:]:  # or they could pass for the new results'
+        for stale in RESULT_FILES[1:]:  # or they could pass for the new results'
             (folder / stale).unlink(missing_ok=True)
     results = open_results(folder)
     digest = Digest(results, measurer.measures(results["pupil_days"].to_numpy()))
@@ -87,23 +90,11 @@ def _measured(records: Iterable[Record], measurer: Measurer) -> Iterator[Record]
 
 @contextmanager
 def _simulating(
-    study: Study, threads: int | None, progress: bool
+    simulation: Simulation, threads: int | None, progress: bool
 ) -> Iterator[tuple[xr.Dataset, Iterator[Record]]]:
     """The results' frame, and the runs as they finish. Leaving the block stops the threads."""
     threads = thread_count(threads)
-    simulation = Simulation(study)
+    study = simulation.study
     finished = in_order(simulation, range(study.runs), threads)
-    with closing(_tracked(finished, study.runs, progress)) as records:
+    with closing(tracked(finished, study.runs, "Simulating", progress)) as records:
         yield frame(study, simulation.recording), records
-
-
-def _tracked(items: Iterable[Item], total: int, show: bool) -> Generator[Item, None, None]:
-    if not show:
-        yield from items
-        return
-    from rich.console import Console
-    from rich.progress import track
-
-    console = Console(stderr=True)
-    hidden = not console.is_terminal
-    yield from track(items, "Simulating", total, console=console, transient=True, disable=hidden)

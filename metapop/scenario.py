@@ -15,6 +15,7 @@ from metapop.models.groups import Groups
 from metapop.models.interface import ModelInputs
 from metapop.models.reproduction import reproduction_number
 from metapop.models.seeding import Seeding
+from metapop.observations import Observations
 from metapop.schedule.day_types import DAY_TYPES, DayType, Schedule
 from metapop.scheduling import Schooling
 from metapop.settings import Settings
@@ -28,11 +29,16 @@ class Scenario:
 
     settings: Settings
     inputs: ModelInputs
-    seeding: Seeding
+    seedings: tuple[Seeding, ...]  # in order of their days
     calendar: NDArray[np.uint8]  # [day, place]: day types before any freezing or closure
     schedule: Schedule
     schooling: Schooling
     sweep: str  # the sweep that it is an option of, if any
+
+    @property
+    def seeding(self) -> Seeding:
+        """The first seeds."""
+        return self.seedings[0]
 
     def reproduction_number(self, population: NDArray) -> NDArray[np.float64]:
         """[day type, place]: equation S11 at mean transmissibility, for people [place, age]."""
@@ -54,7 +60,7 @@ def model_inputs(settings: Settings, places: Places, groups: Groups) -> ModelInp
         immune = _immune(disease.immune, settings.ages, places)
     with blame("contacts"):
         contacts = _contacts(settings, places)
-    nation = groups.total(groups.people).sum(axis=0, keepdims=True)
+    nation = groups.population.sum(axis=0, keepdims=True)
 
     beta = disease.beta
     if disease.r0 is not None:
@@ -106,14 +112,33 @@ def _immune(
 def _contacts(settings: Settings, places: Places) -> NDArray[np.float64]:
     """[day type, age, age]: C of equation S1, which is per person and so regroups as a mean."""
     bands = AgeBands(tuple(settings.contacts.ages))
-    people = places.regroup(bands).people.sum(axis=0)
     given = [getattr(settings.contacts, day_type) for day_type in DAY_TYPES]
     normalised = [
-        matrix.normalised or np.array(matrix.per_day) * people.sum() / np.maximum(people, 1)
-        for matrix in given
+        matrix.normalised or _normalised(matrix.per_day, places.regroup(bands)) for matrix in given
     ]
     weights = age_weights(places, bands, settings.ages)
     return weights @ np.array(normalised) @ weights.T
+
+
+def _normalised(per_day: list[list[float]], places: Places) -> NDArray[np.float64]:
+    people = places.people.sum(axis=0)
+    return np.array(per_day) * people.sum() / np.maximum(people, 1)
+
+
+def seedings_from(observed: Observations, alpha: float, inputs: ModelInputs) -> tuple[Seeding, ...]:
+    """Each series' first cases, times alpha, as seeds in its places on the day of that report."""
+    susceptible = inputs.groups.total(inputs.susceptible).astype(np.int64)
+    if observed.cells.sum(axis=0).max() > 1:
+        raise InputError("seeding.alpha: the observed series overlap, so they cannot give seeds.")
+    chance: dict[int, NDArray[np.float64]] = {}
+    for cells, cases in zip(observed.cells, observed.counts.T, strict=True):
+        for period in np.flatnonzero(cases > 0)[:1]:
+            probability = alpha * cases[period] / max(susceptible[cells].sum(), 1)
+            if probability > 1:
+                raise InputError(f"seeding.alpha: {alpha:g} gives more seeds than susceptibles.")
+            day = int(observed.first_days[period])
+            chance[day] = chance.get(day, 0.0) + probability * cells
+    return tuple(Seeding(day, susceptible, chance[day]) for day in sorted(chance))
 
 
 def seeding(settings: Settings, places: Places, inputs: ModelInputs) -> Seeding:

@@ -22,6 +22,14 @@ from metapop.schedule.day_types import DAY_TYPES
 
 MOST_DAYS = 36_525
 MOST_RUNS = 1_000_000
+FILE_KEYS = {
+    *(("places", key) for key in ("population", "boundaries", "groups")),
+    ("commuting", "flows"),
+    ("calendar", "holidays"),
+    ("calibrate", "observed"),
+    ("draw_from",),
+}
+KEYWORDS = ("none", "flemish")  # that some of those take in place of a file
 _YEARS = range(1700, 2250)  # what pandas and netCDF readers can all hold
 
 
@@ -74,7 +82,9 @@ class Section(BaseModel):
     def _one_alternative(self) -> Self:
         given = [key for key in self.alternatives if getattr(self, key) is not None]
         if self.alternatives and len(given) != 1:
-            raise ValueError(f"give {' or '.join(self.alternatives)}{', not both' * bool(given)}.")
+            raise ValueError(
+                f"give {' or '.join(given or self.alternatives)}{', not both' * bool(given)}."
+            )
         return self
 
 
@@ -108,10 +118,11 @@ class Disease(Section):
 
 
 class Seeds(Section):
-    alternatives = ("prevalence", "infectious")
+    alternatives = ("prevalence", "infectious", "alpha")
 
     prevalence: Share | None = None
     infectious: dict[str, Count] | None = None
+    alpha: Amount | None = None  # times each place's first case in calibrate.observed
     date: Date | None = None
     imports_per_day: Amount = 0.0
 
@@ -204,6 +215,41 @@ class Output(Section):
     compartments: bool = False
 
 
+class Prior(Section):
+    range: Annotated[list[float], Field(min_length=2, max_length=2)]
+    scale: Literal["linear", "log"] = "linear"
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.range[0] >= self.range[1]:
+            raise ValueError(f"the range {self.range} should go from low to high.")
+        if self.scale == "log" and self.range[0] <= 0:
+            raise ValueError("a range on a log scale must stay above 0.")
+        return self
+
+
+class Calibrate(Section):
+    observed: str
+    unit: Literal["count", "per_100000"] | None = None
+    start: Date | None = None
+    end: Date | None = None
+    places: Annotated[Names, Field(min_length=1)] | None = None
+    method: Literal["voronoi", "filter"] = "voronoi"
+    parameters: Annotated[dict[str, Prior], Field(max_length=8)] = Field(default_factory=dict)
+    particles: Annotated[int, Field(ge=5, le=MOST_RUNS)] | None = None
+    # For voronoi.
+    curve: Literal["rise", "whole"] = "rise"
+    weights: Literal["equal", "poisson"] = "equal"
+    first_particles: Annotated[int, Field(ge=5, le=100_000)] = 100
+    levels: Annotated[int, Field(ge=2, le=1000)] = 20
+    runs: Annotated[int, Field(ge=1, le=MOST_RUNS)] = 25
+    # For the filter, which fits those of the first three that are not given.
+    reporting: Annotated[Share, Field(gt=0)] | None = None
+    background: Amount | None = None
+    dispersion: Annotated[Amount, Field(gt=0)] | None = None
+    catchment: Annotated[Amount, Field(gt=0)] = 100_000
+
+
 class Settings(Section):
     """One scenario, whole."""
 
@@ -220,6 +266,8 @@ class Settings(Section):
     closures: list[Closure] = Field(default_factory=list)
     model: Model = Model()
     output: Output = Output()
+    calibrate: Calibrate | None = None
+    draw_from: str | None = None
 
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:

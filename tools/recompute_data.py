@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 
 from commuting import ChildShares
-from districts import Places
+from districts import Places, belgium
 from metapop.io.places import read_flows, read_places
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -75,7 +75,16 @@ def belgian_figures(source: Path) -> dict[str, str]:
     }
 
 
-FIGURES = (french_figures, belgian_figures)
+def illness_figures(source: Path) -> dict[str, str]:
+    """One season's all-age rates, weighted from the age bands by the population of 2009."""
+    weeks = pd.read_csv(source / "surveillance/ili_2015_2018.csv", index_col="yearweek")
+    bands = weeks.loc["2016-W43":"2017-W18", ["age_0_4", "age_5_14", "age_15_64", "age_65_plus"]]
+    people = belgium().regroup([0, 5, 15, 65]).people.sum(axis=0)
+    rates = (bands @ people / people.sum()).round(1).rename("rate").rename_axis("week")
+    return {"runs/ili-2016-17.csv": rates.to_csv(lineterminator="\n")}
+
+
+FIGURES = (french_figures, belgian_figures, illness_figures)
 
 
 def main(source: Path) -> None:

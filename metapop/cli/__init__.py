@@ -125,11 +125,40 @@ def map_(
 
 
 @app.command()
+def calibrate(
+    run_file: Annotated[Path, typer.Argument(metavar="RUN.toml")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the calibration.")],
+    threads: Annotated[int | None, typer.Option(min=1, help="Default: every core.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish a stopped job.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip the reports.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit parameters to surveillance, and write calibration.nc and fitted.toml."""
+    from metapop.cli.printing import print_calibration
+
+    calibration = metapop.calibrate(
+        run_file,
+        out=out,
+        threads=threads,
+        resume=resume,
+        overwrite=overwrite,
+        report=not no_report,
+        progress=True,
+    )
+    print_calibration(calibration)
+    print(f"The calibration is in {out}")
+
+
+@app.command()
 def check(run_file: Annotated[Path, typer.Argument(metavar="RUN.toml")]) -> None:
     """Validate a run file and describe it, without running."""
     from metapop.cli.printing import print_scenarios, print_study, print_transmission
 
     study = metapop.load(run_file)
+    if study.settings.calibrate:
+        from metapop.calibration.running import prepare
+
+        prepare(study)
     print_study(study)
     print_transmission(study)
     print_scenarios(study)

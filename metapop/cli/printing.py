@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
+import xarray as xr
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -159,3 +160,13 @@ def print_comparison(comparison: pd.DataFrame) -> None:
         lines.append(f"Options of {sweep} that none beats on both pupil-days and infections:")
         lines += [f"  {name}" for name in cost.index] or [f"  none: {first['against']} beats all"]
     _console().print("\n".join(lines), soft_wrap=True)
+
+
+def print_calibration(calibration: xr.Dataset) -> None:
+    from metapop.report.calibration import describe
+
+    header, rows, words = describe(calibration)
+    _print_table(["Parameter", *header], rows)
+    words += [f"Note: {note}" for note in calibration.attrs["notes"].splitlines()]
+    words += [f"Warning: {warning}" for warning in calibration.attrs["warnings"].splitlines()]
+    _console().print("\n".join(words), soft_wrap=True)

@@ -1,11 +1,14 @@
 """Carry figures per person, such as contact rates, from one set of age bands to another."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from districts import AgeBands, Places
 
 
+@lru_cache(maxsize=8)
 def age_weights(places: Places, source: AgeBands, target: AgeBands) -> NDArray[np.float64]:
     """[target band, source band]: the share of a target band's people in each source band."""
     fine = source | target

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -39,3 +39,16 @@ def in_order(work: Callable[[Job], Result], jobs: Iterable[Job], threads: int) -
             yield started.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def tracked(items: Iterable[Job], total: int, title: str, show: bool) -> Generator[Job, None, None]:
+    """The items, with a progress bar if it is wanted and there is a terminal for it."""
+    if not show:
+        yield from items
+        return
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    hidden = not console.is_terminal
+    yield from track(items, title, total, console=console, transient=True, disable=hidden)

@@ -7,9 +7,9 @@ from pathlib import Path
 import netCDF4
 import xarray as xr
 
-from districts import InputError
 from metapop.ensemble.simulation import Record
-from metapop.results import FORMAT_VERSION, RUN_VARIABLES
+from metapop.io.stored import open_ours
+from metapop.results import RUN_VARIABLES
 
 RESULTS = "results.nc"
 _CHUNK_VALUES = 2**21
@@ -38,19 +38,4 @@ def write_results(path: Path, results: xr.Dataset, records: Iterable[Record]) ->
 
 def open_results(path: str | PathLike[str]) -> xr.Dataset:
     """Open a results folder, or its results.nc. Runs are read from disk as they are used."""
-    file = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
-    if not file.is_file():
-        raise InputError(f"{file} does not exist. `metapop run --out FOLDER` writes results.")
-    try:
-        results = xr.open_dataset(file, engine="netcdf4", cache=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{file} cannot be read as netCDF: {error}") from None
-    version = results.attrs.get("format_version")
-    if version is None or version > FORMAT_VERSION:
-        results.close()
-        raise InputError(
-            f"{file} does not hold metapop's results."
-            if version is None
-            else f"{file} has format {version}, from a later metapop. Upgrade to read it."
-        )
-    return results
+    return open_ours(Path(path), RESULTS, "incidence", "metapop run")

@@ -1,5 +1,6 @@
 """From a run file's text to checked settings: presets, overrides and readable faults."""
 
+import copy
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -15,7 +16,7 @@ from pydantic_core import ErrorDetails
 from districts import InputError
 from districts.errors import suggest
 from metapop.io.tables import read_text
-from metapop.settings import Section, Settings
+from metapop.settings import FILE_KEYS, KEYWORDS, Section, Settings
 
 PRESETS = Path(__file__).parents[1] / "presets"
 DEFAULT_PRESET = "belgium-2008"
@@ -69,6 +70,56 @@ def override(base: Table, changes: Table, section: type[Section] = Settings) -> 
             value = override(merged[key], value, inner)
         merged[key] = value
     return merged
+
+
+def set_key(table: Table, path: tuple[str, ...], value: object) -> None:
+    """Set a dotted key. A list's entries count from 1, and an only entry needs no number."""
+    holder: Any = table
+    for depth, key in enumerate(path):
+        passed = ".".join(path[:depth])
+        if isinstance(holder, list) and not key.isdecimal() and len(holder) == 1:
+            holder = holder[0]
+        if isinstance(holder, list):
+            if not (key.isdecimal() and 1 <= int(key) <= len(holder)):
+                raise InputError(f"{passed} has {len(holder)} entries: name one, like {passed}.1.")
+        elif not isinstance(holder, dict):
+            raise InputError(f"{passed} is {holder!r}, which has no key {key!r}.")
+        at = int(key) - 1 if isinstance(holder, list) else key
+        if depth == len(path) - 1:
+            holder[at] = value
+        elif isinstance(holder, dict):
+            holder = holder.setdefault(at, [{}] if path[: depth + 1] == ("closures",) else {})
+        else:
+            holder = holder[at]
+
+
+def with_values(table: Table, values: Mapping[str, float]) -> Table:
+    """A copy of the table with some dotted keys set."""
+    table = copy.deepcopy(table)
+    for key, value in values.items():
+        path = tuple(key.split("."))
+        section = _section_at(Settings, path[0])
+        if section and path[1:] and path[1] in section.alternatives:
+            own = table.get(path[0], {})
+            table[path[0]] = {
+                k: v for k, v in own.items() if k == path[1] or k not in section.alternatives
+            }
+        set_key(table, path, value)
+    return table
+
+
+def with_paths_from(table: Table, folder: Path) -> Table:
+    """A copy of the table, and of its scenarios, that names its files wherever it is kept."""
+
+    def anchored(value: Any, path: tuple[str, ...]) -> Any:
+        if isinstance(value, dict):
+            return {key: anchored(item, (*path, *key.split("."))) for key, item in value.items()}
+        if isinstance(value, list):
+            return [anchored(item, path) for item in value]
+        is_file = path[-2:] in FILE_KEYS and isinstance(value, str) and value not in KEYWORDS
+        return str((folder / value).resolve()) if is_file else value
+
+    return anchored(table, ())
 
 
 def validate(table: Table) -> Settings:

@@ -6,11 +6,11 @@ import itertools
 import math
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from districts import InputError
 from districts.errors import blame
-from metapop.io.runfile import Table
+from metapop.io.runfile import Table, set_key
 from metapop.settings import as_date
 
 MOST_SCENARIOS = 2000
@@ -93,24 +93,3 @@ def _range(given: Table) -> list:
     if count > MOST_SCENARIOS:
         raise InputError(f"{count:,} values are over the limit of {MOST_SCENARIOS:,} scenarios.")
     return [kind(first + i * step) for i in range(count)]
-
-
-def set_key(table: Table, path: tuple[str, ...], value: object) -> None:
-    """Set a dotted key. A list's entries count from 1, and an only entry needs no number."""
-    holder: Any = table
-    for depth, key in enumerate(path):
-        passed = ".".join(path[:depth])
-        if isinstance(holder, list) and not key.isdecimal() and len(holder) == 1:
-            holder = holder[0]
-        if isinstance(holder, list):
-            if not (key.isdecimal() and 1 <= int(key) <= len(holder)):
-                raise InputError(f"{passed} has {len(holder)} entries: name one, like {passed}.1.")
-        elif not isinstance(holder, dict):
-            raise InputError(f"{passed} is {holder!r}, which has no key {key!r}.")
-        at = int(key) - 1 if isinstance(holder, list) else key
-        if depth == len(path) - 1:
-            holder[at] = value
-        elif isinstance(holder, dict):
-            holder = holder.setdefault(at, [{}] if path[: depth + 1] == ("closures",) else {})
-        else:
-            holder = holder[at]

@@ -31,6 +31,8 @@ class Purpose(IntEnum):
     RECOVERY = 2
     HOW_MANY_SEEDS = 3
     WHO_IS_SEEDED = 4
+    PARAMETERS = 5
+    CALIBRATION = 6
 
 
 def run_stream(seed: int, run: int) -> Stream:

@@ -1,7 +1,7 @@
 """The lasting groups of the commuter model: people of one home, destination, age and week."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -80,7 +80,12 @@ class Groups:
     def compartments(self, susceptible: NDArray, exposed: NDArray, infectious: NDArray) -> NDArray:
         """[compartment, home, age], from all but the recovered by group."""
         stages = [self.total(stage) for stage in (susceptible, exposed, infectious)]
-        return np.stack([*stages, np.maximum(self.total(self.people) - sum(stages), 0)])
+        return np.stack([*stages, np.maximum(self.population - sum(stages), 0)])
+
+    @cached_property
+    def population(self) -> NDArray[np.float64]:
+        """[home, age]."""
+        return self.total(self.people)
 
     @cached_property
     def by_home(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -89,12 +94,13 @@ class Groups:
         order = np.argsort(cell, kind="stable")
         return order, np.searchsorted(cell[order], np.arange(self.shape[0] * self.shape[1] + 1))
 
-    def susceptible(self, immune: NDArray[np.float64]) -> NDArray[np.int64]:
+    @lru_cache(maxsize=4)  # noqa: B019 (a calibration asks again for every particle)
+    def susceptible(self, immune: tuple[float, ...]) -> NDArray[np.int64]:
         """[group]: whole people left when each age's immune share is taken out.
 
         Rounding runs through the groups of a home and age, which keeps that total to a person.
         """
         order, _ = self.by_home
         susceptible = np.empty_like(self.people)
-        susceptible[order] = round_running((self.people * (1 - immune[self.age]))[order])
+        susceptible[order] = round_running((self.people * (1 - np.array(immune)[self.age]))[order])
         return susceptible

@@ -3,7 +3,6 @@
 import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -34,10 +33,10 @@ class ModelInputs:
     latent_days: float
     infectious_days: float
 
-    @cached_property
+    @property
     def susceptible(self) -> NDArray[np.int64]:
         """[group]: whole people who are not immune at the start."""
-        return self.groups.susceptible(self.immune)
+        return self.groups.susceptible(tuple(self.immune))
 
 
 class Presence(NamedTuple):

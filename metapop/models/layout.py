@@ -4,6 +4,7 @@ A *cell* is a place and an age. A *crowd* is a cell's residents who are at home,
 to it; the residents' crowds are numbered like the cells, and the visitors' follow.
 """
 
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from metapop.jit import inlined
 from metapop.models.blocks import BLOCK
+from metapop.models.groups import Groups
 from metapop.models.interface import STEP_DAYS, ModelInputs
 from metapop.models.lots import BATCH, Lottery
 from metapop.schedule.day_types import DayType
@@ -48,18 +50,17 @@ class State(NamedTuple):
     blocks: NDArray[np.void]  # [transition] of BLOCK: scratch
 
     @classmethod
-    def initial(cls, inputs: ModelInputs, large_group: int) -> Self:
-        groups = inputs.groups
+    def initial(cls, groups: Groups, susceptible: NDArray[np.int64], large_group: int) -> Self:
         places, ages = groups.shape
         crowds = 2 * places * ages
         commutes = np.vstack([groups.travels[_USUAL_DAYS], np.zeros(len(groups), bool)])
         place = np.where(commutes, groups.destination, groups.home)  # [shift, group]
         crowd = (place + places * commutes) * ages + groups.age
-        lots = np.where(inputs.susceptible < large_group, inputs.susceptible, 0)
+        lots = np.where(susceptible < large_group, susceptible, 0)
 
         records = np.zeros(len(groups), GROUP)
         records["susceptible"], records["lots"], records["crowd"] = (
-            inputs.susceptible,
+            susceptible,
             lots,
             crowd.T,
         )
@@ -103,27 +104,38 @@ class Layout(NamedTuple):
     recovery: float
 
     @classmethod
-    def build(cls, inputs: ModelInputs, initial: State) -> Self:
-        groups, records = inputs.groups, initial.groups
-        small = np.flatnonzero(records["lots"])
-        visitors = small[groups.travels[:, small].any(axis=0)]
-        members = np.concatenate([small, visitors])
-        crowd = np.concatenate([records["crowd"][small, NIGHT], records["away"][visitors]])
-        large = np.flatnonzero(records["susceptible"] > records["lots"])
-        return cls(
-            large[np.argsort(records["susceptible"][large], kind="stable")].astype(np.uint32),
-            Lottery.build(crowd, members, records["lots"][members], len(initial.hazard)),
-            np.searchsorted(groups.destination, np.arange(groups.shape[0] + 1)),
-            *groups.by_home,
-            groups.home,
-            groups.people,
-            groups.travels,
+    def build(cls, inputs: ModelInputs, large_group: int) -> tuple[Self, State]:
+        """The layout and the initial state."""
+        initial, people = _people(inputs.groups, tuple(inputs.immune), large_group)
+        disease = (
             np.ascontiguousarray(inputs.contacts.transpose(0, 2, 1)),
             inputs.beta * inputs.forcing,
             inputs.importation,
-            onset=STEP_DAYS / inputs.latent_days,
-            recovery=STEP_DAYS / inputs.infectious_days,
+            STEP_DAYS / inputs.latent_days,
+            STEP_DAYS / inputs.infectious_days,
         )
+        return cls._make(people + disease), initial
+
+
+@lru_cache(maxsize=4)
+def _people(groups: Groups, immune: tuple[float, ...], large_group: int) -> tuple[State, tuple]:
+    """The large parts, which models that differ only in their disease share."""
+    initial = State.initial(groups, groups.susceptible(immune), large_group)
+    records = initial.groups
+    small = np.flatnonzero(records["lots"])
+    visitors = small[groups.travels[:, small].any(axis=0)]
+    members = np.concatenate([small, visitors])
+    crowd = np.concatenate([records["crowd"][small, NIGHT], records["away"][visitors]])
+    large = np.flatnonzero(records["susceptible"] > records["lots"])
+    return initial, (
+        large[np.argsort(records["susceptible"][large], kind="stable")].astype(np.uint32),
+        Lottery.build(crowd, members, records["lots"][members], len(initial.hazard)),
+        np.searchsorted(groups.destination, np.arange(groups.shape[0] + 1)),
+        *groups.by_home,
+        groups.home,
+        groups.people,
+        groups.travels,
+    )
 
 
 @inlined

@@ -14,7 +14,7 @@ class Seeding:
 
     day: int
     susceptible: NDArray[np.int64]  # [place, age]
-    probability: float = 0.0
+    probability: float | NDArray[np.float64] = 0.0  # or [place, age]
     named: tuple[tuple[NDArray[np.bool_], int], ...] = ()  # which places, and how many in them
 
     def expected(self) -> NDArray[np.floating]:

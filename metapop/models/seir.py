@@ -15,8 +15,7 @@ LARGE_GROUP = 400  # susceptibles from which a group's own draws cost less than 
 class Seir(PatchModel[State]):
     def __init__(self, inputs: ModelInputs, large_group: int = LARGE_GROUP) -> None:
         super().__init__(inputs)
-        self._initial = State.initial(inputs, large_group)
-        self._layout = Layout.build(inputs, self._initial)
+        self._layout, self._initial = Layout.build(inputs, large_group)
 
     def start(self, stream: Stream) -> State:
         return self._initial.copy()

@@ -1,5 +1,6 @@
 """Maps, figures and the report. Drawing functions take and return matplotlib axes."""
 
+from metapop.report.calibration import plot_fit
 from metapop.report.export import map_table, save_map
 from metapop.report.figures import (
     plot_child_shares,
@@ -15,6 +16,7 @@ __all__ = [
     "map_table",
     "plot_child_shares",
     "plot_differences",
+    "plot_fit",
     "plot_flows",
     "plot_incidence",
     "plot_map",

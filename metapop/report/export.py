@@ -87,13 +87,13 @@ def save_map(
         if show == "incidence" or len(scenarios) > 1:
             ax = draw_panels(None, atlas, shown, digest, off_screen)[0]
         else:
-            draw_map(ax := map_axes(atlas, off_screen), atlas, shown, digest)
+            draw_map(ax := map_axes(atlas, off_screen), atlas, shown, digest.results.attrs)
     return write_bytes(rendered(ax, format), Path(path))
 
 
 def _animation(atlas: Atlas, shown: Layer, digest: Digest) -> bytes:
     ax = map_axes(atlas, off_screen)
-    fills = draw_map(ax, atlas, shown, digest)
+    fills = draw_map(ax, atlas, shown, digest.results.attrs)
     frames = []
     for values, week in zip(shown.values[:, atlas.drawn], shown.panels, strict=True):
         for fill in fills:

@@ -22,7 +22,7 @@ from metapop.analysis.quantiles import quantiles
 from metapop.report import style
 from metapop.report.style import BLUE, INK, MUTED, ORANGE, TEXT, legend_above, literal, tidy
 
-_COLOURS = (INK, ORANGE, BLUE, style.GREEN, style.PINK, style.AMBER)
+COLOURS = (INK, ORANGE, BLUE, style.GREEN, style.PINK, style.AMBER)
 _HOLIDAY = "#dce9f5"
 _THOUSANDS = "{x:,.10g}"
 
@@ -41,22 +41,19 @@ def plot_incidence(
     """
     digest = Digest.of(results)
     scenarios = [scenarios] if isinstance(scenarios, str) else list(scenarios)
-    if not 1 <= len(scenarios) <= len(_COLOURS):
-        raise InputError(f"one chart holds 1 to {len(_COLOURS)} scenarios, not {len(scenarios)}.")
+    if not 1 <= len(scenarios) <= len(COLOURS):
+        raise InputError(f"one chart holds 1 to {len(COLOURS)} scenarios, not {len(scenarios)}.")
     codes = digest.results.indexes["patch"]
     if patch is not None and patch not in codes:
         raise InputError(f"the results have no patch {patch!r}. {suggest(patch, codes)}")
     ax = ax or style.on_screen(6.5, 3.4).subplots()
     handles: list[Line2D | Patch] = []
-    for name, colour in zip(scenarios, _COLOURS, strict=False):
+    for name, colour in zip(scenarios, COLOURS, strict=False):
         weekly = digest.weekly(name, age)[:, :, 0 if patch is None else codes.get_loc(patch) + 1]
         whole = weekly["days"] == WEEK_DAYS  # a part of a week would look like a dip
         weekly = weekly[:, whole] if whole.any() else weekly
         middle = weekly.indexes["week"] + pd.to_timedelta(weekly["days"].values / 2, unit="D")
-        bands = quantiles(weekly.to_numpy() * PER, [0.025, 0.25, 0.5, 0.75, 0.975])
-        ax.fill_between(middle, bands[0], bands[4], color=colour, alpha=0.12, linewidth=0)
-        ax.fill_between(middle, bands[1], bands[3], color=colour, alpha=0.22, linewidth=0)
-        handles += ax.plot(middle, bands[2], color=colour, lw=1.6, marker="o" * (len(middle) < 3))
+        handles.append(draw_bands(ax, middle, weekly.to_numpy() * PER, colour))
     wide = ax.figure.bbox.width * ax.get_position().width > 4.5 * ax.figure.dpi
     labels = [literal(name, 26) for name in scenarios]
     keys: dict[str, Line2D | Patch] = {
@@ -69,16 +66,27 @@ def plot_incidence(
     keys = dict(zip(labels, handles, strict=True)) | keys
     legend_above(ax, list(keys.values()), list(keys), 3 if wide else 2)
 
-    locator = dates.AutoDateLocator(minticks=3, maxticks=9)
-    ax.xaxis.set(
-        major_locator=locator,
-        major_formatter=dates.ConciseDateFormatter(locator, show_offset=False),
-    )
-    ax.yaxis.set_major_formatter(StrMethodFormatter(_THOUSANDS))
-    ax.set_ylim(bottom=0)
+    label_dates(ax)
     ax.set_ylabel("Infections per 100,000 a week" + ("" if age == ALL else f", ages {age}"))
     tidy(ax)
     return ax
+
+
+def draw_bands(ax: Axes, days: pd.DatetimeIndex, runs: np.ndarray, colour: str) -> Line2D:
+    """The median of [run, day], in bands that hold 50% and 95% of runs."""
+    bands = quantiles(runs, [0.025, 0.25, 0.5, 0.75, 0.975])
+    ax.fill_between(days, bands[0], bands[4], color=colour, alpha=0.12, linewidth=0)
+    ax.fill_between(days, bands[1], bands[3], color=colour, alpha=0.22, linewidth=0)
+    return ax.plot(days, bands[2], color=colour, lw=1.6, marker="o" * (len(days) < 3))[0]
+
+
+def label_dates(ax: Axes) -> None:
+    """Dates along the bottom, and amounts from zero up the side."""
+    locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+    formatter = dates.ConciseDateFormatter(locator, show_offset=False)
+    ax.xaxis.set(major_locator=locator, major_formatter=formatter)
+    ax.yaxis.set_major_formatter(StrMethodFormatter(_THOUSANDS))
+    ax.set_ylim(bottom=0)
 
 
 def _shade_holidays(ax: Axes, digest: Digest, scenario: str, patch: str | None) -> bool:
@@ -120,9 +128,19 @@ def plot_differences(
     rows = rows[rows["patch"].isin(digest.results.indexes["patch"])]
     relative = measure in ("size_change", "peak_height_change")
     ax = ax or style.on_screen(6.5, differences_height(scenarios)).subplots()
+    draw_boxes(
+        ax,
+        [rows["estimate"][rows["scenario"] == name].dropna() * 100**relative for name in scenarios],
+        scenarios,
+    )
+    ax.set_xlabel(MEASURES[measure].title + ", change in %" * relative)
+    return ax
+
+
+def draw_boxes(ax: Axes, samples: Sequence[pd.Series], names: Sequence[str]) -> None:
     line = {"color": MUTED, "linewidth": 0.8}
     ax.boxplot(
-        [rows["estimate"][rows["scenario"] == name].dropna() * 100**relative for name in scenarios],
+        samples,
         orientation="horizontal",
         widths=0.55,
         patch_artist=True,
@@ -133,12 +151,10 @@ def plot_differences(
         showcaps=False,
     )
     ax.axvline(0, color=INK, linewidth=0.8, zorder=1)
-    ax.set_yticks(range(1, len(scenarios) + 1), [literal(name, 34) for name in scenarios])
-    ax.set_ylim(len(scenarios) + 0.5, 0.5)
+    ax.set_yticks(range(1, len(names) + 1), [literal(name, 34) for name in names])
+    ax.set_ylim(len(names) + 0.5, 0.5)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.set_xlabel(MEASURES[measure].title + ", change in %" * relative)
     tidy(ax, "x")
-    return ax
 
 
 def differences_height(scenarios: Sequence[str]) -> float:

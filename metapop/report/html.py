@@ -38,14 +38,9 @@ def write_report(results: Results, path: str | PathLike[str]) -> None:
     last_day = time[-1] + pd.Timedelta(days=dataset["days"].values[-1] - 1)
     others = _by_interest(digest)
     level = "place" if dataset.attrs["level"] == "patch" else dataset.attrs["level"]
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("metapop.report", "page"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("report.html").render(
+    write_page(
+        "report.html",
+        Path(path),
         period=f"{long_date(time[0])} to {long_date(last_day)}",
         places=counted(dataset.sizes["patch"], level),
         scenarios=counted(len(digest.scenarios), "scenario"),
@@ -60,16 +55,26 @@ def write_report(results: Results, path: str | PathLike[str]) -> None:
         most_curves=_MOST_CURVES,
         most_mapped=_MOST_MAPPED,
         sweeps={
-            name: _picture(6.5, 4, lambda ax, name=name: figures.plot_sweep(digest, name, ax=ax))
+            name: picture(6.5, 4, lambda ax, name=name: figures.plot_sweep(digest, name, ax=ax))
             for name in dict.fromkeys(filter(None, dataset["sweep"].values))
         },
         boxplots=_boxplots(digest, others[:_MOST_MAPPED]),
         map=_map(digest, [BASELINE, *others[:_MOST_MAPPED]]) if has_outlines(dataset) else None,
-        reproduction=_picture(4.8, 2.4, lambda ax: figures.plot_reproduction(digest, ax=ax)),
+        reproduction=picture(4.8, 2.4, lambda ax: figures.plot_reproduction(digest, ax=ax)),
         assumptions=sentences.assumptions(digest),
         attributes=dataset.attrs,
     )
-    write_bytes(page.encode(), Path(path))
+
+
+def write_page(template: str, path: Path, **values: Any) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("metapop.report", "page"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    write_bytes(environment.get_template(template).render(values).encode(), path)
 
 
 def _by_interest(digest: Digest) -> list[str]:
@@ -80,12 +85,12 @@ def _by_interest(digest: Digest) -> list[str]:
     return sorted(digest.scenarios[1:], key=lambda name: not unbeaten[name])
 
 
-def _source(ax: Axes) -> str:
+def source(ax: Axes) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(rendered(ax, "svg")).decode()
 
 
-def _picture(width: float, height: float, draw: Callable[..., Axes]) -> str:
-    return _source(draw(off_screen(width, height).subplots()))
+def picture(width: float, height: float, draw: Callable[..., Axes]) -> str:
+    return source(draw(off_screen(width, height).subplots()))
 
 
 def _baseline_rows(digest: Digest) -> list[list[tuple[str, str]]]:
@@ -137,7 +142,7 @@ def _curves(digest: Digest, others: list[str]) -> dict[str, str]:
     top = max(ax.get_ylim()[1] for ax in charts.values())
     for ax in charts.values():
         ax.set_ylim(0, top)
-    return {name: _source(ax) for name, ax in charts.items()}
+    return {name: source(ax) for name, ax in charts.items()}
 
 
 def _boxplots(digest: Digest, others: list[str]) -> str | None:
@@ -146,7 +151,7 @@ def _boxplots(digest: Digest, others: list[str]) -> str | None:
     axes = off_screen(8.6, figures.differences_height(others)).subplots(1, 3, sharey=True)
     for ax, name in zip(axes, ["peak_delay", "size_change", "peak_height_change"], strict=True):
         figures.plot_differences(digest, name, scenarios=others, ax=ax)
-    return _source(axes[0])
+    return source(axes[0])
 
 
 def _map(digest: Digest, scenarios: list[str]) -> dict[str, Any]:

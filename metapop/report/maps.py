@@ -53,7 +53,7 @@ def plot_map(
     atlas = Atlas(digest.results)
     shown = layer(digest, show, [scenario], age, difference)
     ax = ax or map_axes(atlas, style.on_screen)
-    draw_map(ax, atlas, shown, digest)
+    draw_map(ax, atlas, shown, digest.results.attrs)
     return ax
 
 
@@ -136,7 +136,7 @@ def map_axes(atlas: Atlas, new_figure: NewFigure) -> Axes:
     return new_figure(WIDTH, (WIDTH - 1.1) * atlas.aspect + 0.85).subplots()
 
 
-def draw_map(ax: Axes, atlas: Atlas, shown: Layer, digest: Digest) -> list[PathCollection]:
+def draw_map(ax: Axes, atlas: Atlas, shown: Layer, attributes: dict) -> list[PathCollection]:
     """Draw a layer's first panel in full. Returns what holds its colours."""
     scale, values = shown.scale(), shown.values[0, atlas.drawn]
     fills = [_fill(view, atlas, values, scale) for view in _views(ax, atlas)]
@@ -146,7 +146,7 @@ def draw_map(ax: Axes, atlas: Atlas, shown: Layer, digest: Digest) -> list[PathC
     if np.isnan(values).any():
         _missing_key(bar, (0, -0.04), "upper left")
     ax.set_title(literal(shown.title, 70), loc="left", fontsize=TITLE, color=INK)
-    credit = _credit(shown.basis, atlas, digest.results.attrs)
+    credit = _credit(shown.basis, atlas, attributes)
     ax.set_xlabel(credit, loc="left", fontsize=SMALL, color=MUTED)
     return fills
 

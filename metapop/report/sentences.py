@@ -121,6 +121,8 @@ def assumptions(digest: Digest) -> list[str]:
         f"{seeding['prevalence'] * 1e6:,.3g} infectious people per million"
         if "prevalence" in seeding
         else f"{sum(seeding['infectious'].values()):,} infectious people"
+        if "infectious" in seeding
+        else f"{seeding['alpha']:.3g} times each place's first reported cases"
     )
     holidays = {"flemish": "the Flemish calendar", "none": "no calendar: there are none"}
     return [

@@ -45,8 +45,12 @@ class Schedule(NamedTuple):
     def copy(self) -> "Schedule":
         return Schedule._make(array.copy() for array in self)
 
+    def days_alike(self, other: "Schedule") -> int:
+        """For how many days the two are the same, before any reaction."""
+        differs = ((self.mixing != other.mixing) | (self.travel != other.travel)).any(axis=1)
+        return int(np.append(differs, True).argmax())
+
     def days_shared(self, other: "Schedule") -> int:
         """For how many days the two are the same, whatever the epidemic does."""
-        differs = ((self.mixing != other.mixing) | (self.travel != other.travel)).any(axis=1)
         could_react = [*self.triggers["first_day"], *other.triggers["first_day"]]
-        return int(min([len(differs), *np.flatnonzero(differs), *could_react]))
+        return int(min([self.days_alike(other), *could_react]))

@@ -1,0 +1,141 @@
+"""Build scenarios from settings, sharing whatever parts they have in common."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import commuting
+from commuting import Flows
+from commuting.flows import pupils
+from districts import AgeBands, InputError, Places
+from districts.errors import blame
+from metapop.io.calendars import read_breaks
+from metapop.io.observed import read_observations
+from metapop.io.places import read_flows
+from metapop.models.groups import Groups
+from metapop.models.seeding import Seeding
+from metapop.observations import Observations
+from metapop.scenario import Scenario, model_inputs, seeding, seedings_from
+from metapop.schedule.calendars import Break, flemish_calendar
+from metapop.scheduling import Schooling, calendar_days, placed, schedule_of
+from metapop.settings import Settings
+
+Value = TypeVar("Value")
+
+
+@dataclass
+class Builder:
+    places: Places
+    own_places: bool
+    folder: Path
+    given_flows: Flows | None
+    notes: list[str] = field(default_factory=list)
+    _parts: dict[Hashable, Any] = field(default_factory=dict)
+
+    def scratch(self) -> "Builder":
+        """A builder that starts from these parts, and takes its own with it when it goes."""
+        return replace(self, notes=[], _parts=dict(self._parts))
+
+    def observations(self, settings: Settings) -> Observations:
+        if (calibrate := settings.calibrate) is None:
+            raise InputError("calibrate.observed: is missing. It names the surveillance table.")
+        path = self.folder / calibrate.observed
+        with blame(path):
+            return self._shared(
+                lambda: read_observations(path, settings, self.places),
+                "observations",
+                calibrate.places,
+            )
+
+    def _shared(self, build: Callable[[], Value], *depends_on: object) -> Value:
+        key = repr(depends_on)
+        if key not in self._parts:
+            self._parts[key] = build()
+        return self._parts[key]
+
+    def flows(self, settings: Settings) -> Flows:
+        file, seed = settings.commuting.flows, settings.commuting.seed
+        if file == "none":
+            return Flows.none()
+        if self.given_flows is not None:
+            return self.given_flows
+        if file is not None:
+            path = self.folder / file
+            return self._shared(lambda: read_flows(path, self.places, seed), "flows", file, seed)
+        if self.own_places:
+            self.notes.append("Nobody commutes: commuting.flows names no file for these places.")
+            return Flows.none()
+        if seed:
+            raise InputError("commuting.seed: the built-in flows are already split by age.")
+        return self._shared(commuting.belgium, "flows")
+
+    def _breaks(self, settings: Settings) -> list[Break]:
+        source = settings.calendar.holidays
+        if source in ("flemish", "none"):
+            if settings.calendar.regions:
+                raise InputError("calendar.regions: needs a table in calendar.holidays.")
+            return flemish_calendar(settings.start, settings.end) if source == "flemish" else []
+        path = self.folder / source
+        if not path.is_file():
+            raise InputError(f'calendar.holidays: {source!r} is not "flemish", "none" or a file.')
+        with blame(path):
+            table = self._shared(lambda: read_breaks(path), "breaks", source)
+        breaks, notes = placed(table, settings, self.places)
+        self.notes += notes
+        return breaks
+
+    def scenario(self, settings: Settings, sweep: str) -> Scenario:
+        places, flows = self.places, self.flows(settings)
+        self.notes += [*flows.notes, *self._assumptions(settings)]
+        groups = self._shared(
+            lambda: Groups.build(places, flows, settings.ages, settings.commuting.weekend),
+            "groups",
+            settings.commuting,
+        )
+        imports = settings.seeding.imports_per_day
+        inputs = self._shared(
+            lambda: model_inputs(settings, places, groups),
+            "inputs",
+            (settings.commuting, settings.disease, settings.contacts, settings.model),
+            imports and (imports, settings.seeding.date),
+        )
+        calendar = self._shared(
+            lambda: calendar_days(self._breaks(settings), settings, places),
+            "calendar",
+            settings.calendar,
+        )
+        if (alpha := settings.seeding.alpha) is None:
+            seedings: tuple[Seeding, ...] = (seeding(settings, places, inputs),)
+        elif settings.seeding.date:
+            raise InputError("seeding.date: with alpha, the observations give the dates.")
+        else:
+            seedings = seedings_from(self.observations(settings), alpha, inputs)
+        return Scenario(
+            settings,
+            inputs,
+            seedings,
+            calendar,
+            schedule_of(calendar, settings, places),
+            self._shared(lambda: Schooling.of(places, groups), "schooling", settings.commuting),
+            sweep,
+        )
+
+    def _assumptions(self, settings: Settings) -> list[str]:
+        notes = []
+        own_bands = self.places.ages
+        needed = settings.ages | AgeBands(tuple(settings.contacts.ages))
+        if cuts := sorted(set(needed.starts) - set(own_bands.starts)):
+            bands = dict.fromkeys(own_bands.labels[band] for band in own_bands.band_of(cuts))
+            notes.append(f"People are assumed to be spread evenly over ages {', '.join(bands)}.")
+        if self.own_places and "contacts" not in settings.model_fields_set:
+            notes.append(
+                "Contacts are assumed to be De Luca et al.'s Belgian ones; see [contacts]."
+            )
+        if self.own_places and "holidays" not in settings.calendar.model_fields_set:
+            notes.append("School holidays are assumed to be the Flemish ones; see [calendar].")
+        if settings.closures and not pupils(self.places).any():
+            notes.append("The population's ages show no pupils, so no pupil-days are counted.")
+        if not settings.model.stochastic:
+            notes.append("Expected values are the same in every run: they show no chance.")
+        return notes

@@ -1,0 +1,1 @@
+"""Fit a run file's parameters to surveillance."""

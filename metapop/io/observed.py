@@ -1,0 +1,138 @@
+"""Read a table of surveillance."""
+
+import re
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from districts import AgeBands, InputError, Places
+from districts.ages import age_span
+from districts.errors import blame, refuse
+from metapop.io.tables import read_table, with_numbers
+from metapop.observations import Observations
+from metapop.settings import Settings
+
+_TIME_COLUMNS = ("date", "week", "yearweek")
+_UNIT_OF_COLUMN = {"value": None, "count": "count", "cases": "count", "rate": "per_100000"}
+_GAPS = ("", "na", "n/a", "nan")
+_TOTALS = ("", "all", "total")
+_ISO_WEEK = re.compile(r"(\d{4})[-\s]?W?(\d{1,2})", re.IGNORECASE)
+
+
+def read_observations(path: Path, settings: Settings, places: Places) -> Observations:
+    """From a date or ISO week and a value, and optionally a place and an age."""
+    calibrate = settings.calibrate
+    assert calibrate is not None
+    table = read_table(path).rename(columns={"patch": "place"})
+    column = _one_of(table, tuple(_UNIT_OF_COLUMN), "values")
+    unit = calibrate.unit or _UNIT_OF_COLUMN[column]
+    if _UNIT_OF_COLUMN[column] not in (None, unit):
+        raise InputError(f"the column is called {column}, but calibrate.unit is {unit!r}.")
+    notes = () if unit else ("Observations are assumed to be per 100,000; see calibrate.unit.",)
+
+    table["first"], period = _periods(table)
+    last = table["first"] + timedelta(days=period - 1)
+    chosen = (table["first"] >= (calibrate.start or date.min)) & (
+        last <= (calibrate.end or date.max)
+    )
+    table = with_numbers(table[chosen & ~table[column].str.casefold().isin(_GAPS)], [column])
+    if table.empty:
+        raise InputError("there are no values (between calibrate.start and calibrate.end).")
+    refuse(
+        f"row {row}: {column} is {value:g}, below 0."
+        for row, value in table[column].items()
+        if value < 0
+    )
+    outside = table[(table["first"] < settings.start) | (last[table.index] > settings.end)]
+    if len(outside):
+        raise InputError(
+            f"{len(outside)} of the observations, from row {outside.index[0]} "
+            f"({outside['first'].iloc[0]}), lie outside the run "
+            f"({settings.start} to {settings.end}). "
+            "Lengthen the run, or leave them out with calibrate.start and calibrate.end."
+        )
+
+    labels = table.reindex(columns=["place", "age"], fill_value="")
+    series, pairs = pd.factorize(pd.MultiIndex.from_frame(labels), sort=True)
+    cells = np.array([_cells(place, age, places, settings.ages) for place, age in pairs])
+    day = np.array([(first - settings.start).days for first in table["first"]])
+    first_days = np.arange(day.min(), len(settings.days) - period + 1, period)
+    at = pd.MultiIndex.from_arrays([(day - day.min()) // period, series])
+    refuse(f"row {row}: this period is listed twice." for row in table.index[at.duplicated()])
+    values = np.full((len(first_days), len(pairs)), np.nan)
+    values[at.get_level_values(0), series] = table[column]
+
+    names = [_name(place, age, places) for place, age in pairs]
+    people = (cells * places.regroup(settings.ages).people).sum(axis=(1, 2)).astype(float)
+    refuse(
+        f"nobody lives in {name!r}." for name, count in zip(names, people, strict=True) if not count
+    )
+    with blame("calibrate.places"):
+        within = places.select(calibrate.places) if calibrate.places else np.ones(len(places), bool)
+        fitted = cells[:, ~within].sum(axis=(1, 2)) == 0
+        if not fitted.any():
+            raise InputError("no observed series lies within these places.")
+    refuse(
+        f"the observations of {names[one]!r} are all zero, so they cannot be fitted."
+        for one in np.flatnonzero(fitted & (np.nansum(values, axis=0) == 0))
+    )
+    return Observations(
+        values, first_days, period, names, cells, people, fitted, unit != "count", notes
+    )
+
+
+def _one_of(table: pd.DataFrame, names: tuple[str, ...], holding: str) -> str:
+    found = [name for name in names if name in table]
+    if len(found) != 1:
+        raise InputError(
+            f"it needs one column of {holding}, called {' or '.join(names)}. "
+            f"The columns are: {', '.join(table.columns)}."
+        )
+    return found[0]
+
+
+def _periods(table: pd.DataFrame) -> tuple[pd.Series, int]:
+    """The first day of each row's period, and the days in a period."""
+    if "iso_year" in table and "iso_week" in table:
+        written = table["iso_year"] + "-W" + table["iso_week"]
+    else:
+        written = table[_one_of(table, _TIME_COLUMNS, "dates or ISO weeks")]
+    firsts, faults = {}, []
+    for row, text in written.items():
+        week = _ISO_WEEK.fullmatch(text)
+        if week and re.fullmatch(r"\d{4}-\d\d?", text) and written.name == "date":
+            week = None  # a month, more likely
+        try:
+            firsts[row] = (
+                date.fromisocalendar(int(week[1]), int(week[2]), 1)
+                if week
+                else date.fromisoformat(text)
+            )
+        except ValueError:
+            faults.append(
+                f"row {row}: {text!r} is not a date like 2016-01-04 or a week like 2015-W53."
+            )
+    refuse(faults)
+    gaps = np.diff(sorted({day.toordinal() for day in firsts.values()}))
+    if (gaps % 7).any() and np.median(gaps) > 1:
+        raise InputError("the dates should be days in a row, or a whole number of weeks apart.")
+    return pd.Series(firsts), 1 if (gaps % 7).any() else 7
+
+
+def _cells(place: str, age: str, places: Places, ages: AgeBands) -> NDArray[np.bool_]:
+    where = np.ones(len(places), bool) if place.casefold() in _TOTALS else places.select([place])
+    start, stop = (0, np.inf) if age.casefold() in _TOTALS else age_span(age)
+    if start not in ages.starts or stop not in ages.stops:
+        raise InputError(
+            f"the ages {age} cut across the model's ({', '.join(ages.labels)}). "
+            "Set model.ages so that a class begins where each observed band does."
+        )
+    return where[:, None] & (np.array(ages.starts) >= start) & (np.array(ages.stops) <= stop)
+
+
+def _name(place: str, age: str, places: Places) -> str:
+    place = "All places" if place.casefold() in _TOTALS else places.table["name"].get(place, place)
+    return place if age.casefold() in _TOTALS else f"{place}, {age}"
