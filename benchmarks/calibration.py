@@ -91,9 +91,9 @@ def seasons(source: Path) -> None:
         found = fit(season(year), series[year], curve=curve)
         beta, seed = found["estimate"].sel(quantile=0.5).values
         print(
-            f"{year} {curve}: beta {beta:.4f}, seed {seed:.1e}, R2 {found['r_squared'].item():.3f}, "
-            f"peak {found['peak_difference'].median().item():+.0f} days, "
-            f"{found['level'].max().item()} levels",
+            f"{year} {curve}: beta {beta:.4f}, seed {seed:.1e}, "
+            f"R2 {found['r_squared'].item():.3f}, peak {found['peak_difference'].median().item():+.0f} "
+            f"days, {found['level'].max().item()} levels",
             flush=True,
         )
 
@@ -129,7 +129,7 @@ def forecasts(source: Path) -> None:
     print(
         table.pivot_table(["filter", "last"], "season", "ahead", margins=True).round(0).to_string()
     )
-    print(f"Truths within the filter's 90% intervals: {table['in 90%'].sum()} of {len(table)}")
+    print(f"Within the filter's 90% intervals: {table['in 90%'].sum()} of {len(table)}")
 
 
 def timing(_: Path) -> None:

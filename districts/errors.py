@@ -42,7 +42,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if not by_case:
         return "There are none to choose from."
     few = len(by_case) <= _MOST_SHOWN
-    nearest = difflib.get_close_matches(word.casefold(), by_case, n=1, cutoff=0.6 if few else 0.0)
+    nearest = difflib.get_close_matches(
+        str(word).casefold(), by_case, n=1, cutoff=0.6 if few else 0.0
+    )
     if nearest:
         return f"Did you mean {by_case[nearest[0]]!r}?"
     return f"Choose from: {', '.join(by_case.values())}."

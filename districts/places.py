@@ -4,7 +4,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 NATION = "nation"
 
 
+@lru_cache(maxsize=2**16)
 def _fold(name: str) -> str:
     """A name without its case, accents, spaces or punctuation."""
     letters = unicodedata.normalize("NFKD", name.casefold())
@@ -231,29 +232,34 @@ class Places:
             directory[level] = dict(entries)
         return directory
 
+    def meanings(self, name: str) -> dict[str, list[str]]:
+        """By level, from the places' own, the codes of the places that a code or name covers."""
+        level, _, rest = name.partition(":")
+        qualified = bool(rest) and level in self._directory
+        wanted, levels = (rest.strip(), [level]) if qualified else (name, list(self._directory))
+        folded, found = _fold(wanted), dict[str, list[str]]()
+        for level in levels:
+            entries = self._directory[level]
+            codes = entries.get(wanted) or {
+                code for known, codes in entries.items() if _fold(known) == folded for code in codes
+            }
+            if len(codes) > 1 and not found:
+                raise InputError(f"{name!r} names several places: use one of {sorted(codes)}.")
+            if codes:
+                units = self.codes if level == self.level else self.table[level]
+                found[level] = list(self.codes[units.isin(codes)])
+        if not found:
+            known = [known for level in levels for known in self._directory[level]]
+            raise InputError(f"there is no place called {name!r}. {suggest(wanted, known)}")
+        return found
+
     def find(self, name: str) -> list[str]:
         """The codes of the places that a code or name covers, at any level.
 
         Case, accents and punctuation do not matter. If levels share a name, the places' own level
         comes first; `"province:Namur"` asks for another.
         """
-        level, _, rest = name.partition(":")
-        qualified = bool(rest) and level in self._directory
-        wanted, levels = (rest.strip(), [level]) if qualified else (name, list(self._directory))
-        folded = _fold(wanted)
-        for level in levels:
-            entries = self._directory[level]
-            codes = entries.get(wanted) or {
-                code for known, codes in entries.items() if _fold(known) == folded for code in codes
-            }
-            if len(codes) > 1:
-                raise InputError(f"{name!r} names several places: use one of {sorted(codes)}.")
-            if codes and level == self.level:
-                return list(codes)
-            if codes:
-                return list(self.codes[self.table[level].isin(codes)])
-        known = [known for level in levels for known in self._directory[level]]
-        raise InputError(f"there is no place called {name!r}. {suggest(wanted, known)}")
+        return next(iter(self.meanings(name).values()))
 
     def select(self, names: Iterable[str]) -> NDArray[np.bool_]:
         """[place]: whether any of the names covers it."""

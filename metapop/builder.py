@@ -1,6 +1,6 @@
 """Build scenarios from settings, sharing whatever parts they have in common."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,6 +20,8 @@ from metapop.scenario import Scenario, model_inputs, seeding, seedings_from
 from metapop.schedule.calendars import Break, flemish_calendar
 from metapop.scheduling import Schooling, calendar_days, placed, schedule_of
 from metapop.settings import Settings
+
+_FEW_SEEDS = 3
 
 Value = TypeVar("Value")
 
@@ -111,7 +113,7 @@ class Builder:
             raise InputError("seeding.date: with alpha, the observations give the dates.")
         else:
             seedings = seedings_from(self.observations(settings), alpha, inputs)
-        return Scenario(
+        scenario = Scenario(
             settings,
             inputs,
             seedings,
@@ -120,6 +122,22 @@ class Builder:
             self._shared(lambda: Schooling.of(places, groups), "schooling", settings.commuting),
             sweep,
         )
+        self.notes += self._surprises(scenario)
+        return scenario
+
+    def _surprises(self, scenario: Scenario) -> Iterator[str]:
+        settings = scenario.settings
+        closed = [name for closure in settings.closures for name in closure.where or ()]
+        for name in [*closed, *(settings.seeding.infectious or ())]:
+            (level, codes), *others = self.places.meanings(name).items()
+            if other := next((other for other, more in others if more != codes), None):
+                yield f'"{name}" is taken as the {level} of that name; "{other}:{name}" is larger.'
+        seeds = sum(one.expected().sum() for one in scenario.seedings)
+        if seeds < _FEW_SEEDS and settings.seeding.prevalence and settings.model.stochastic:
+            yield (
+                f"The prevalence gives only {seeds:.2g} seeds on average, so many runs will have "
+                "no epidemic. seeding.infectious sets their number."
+            )
 
     def _assumptions(self, settings: Settings) -> list[str]:
         notes = []

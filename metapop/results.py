@@ -108,6 +108,7 @@ def frame(study: Study, recording: Recording) -> xr.Dataset:
         "metapop_version": version("metapop-epi"),
         "seed": settings.seed,
         "run_file": study.run_file,
+        "days": len(study.days),
         "level": patches.level,
         "notes": "\n".join(study.notes),
         "credit": ". ".join(filter(None, [study.places.credit, study.flows.credit])),

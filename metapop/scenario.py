@@ -96,7 +96,10 @@ def _immune(
     """[age]: the immune share of each age class."""
     if isinstance(given, dict):
         bands = AgeBands.from_labels(given)
-        shares = [given[label] for label in sorted(given, key=age_span)]
+        labels = sorted(given, key=age_span)
+        shares = [given[label] for label in labels]
+        if (stop := age_span(labels[-1])[1]) != np.inf:
+            raise InputError(f'the table must cover every age: add "{stop:.0f}+".')
     elif not isinstance(given, list):
         return np.full(len(ages), given)
     else:

@@ -33,8 +33,11 @@ def placed(
     if unused := [name for name in written if regions and name not in regions]:
         notes.append(f"calendar.regions gives no places to {', '.join(unused)}: those are unused.")
     names = {name: tuple(regions.get(name, [] if regions else [name])) for name in written}
-    with blame("calendar.regions"):
+    try:
         covered = places.select(place for listed in names.values() for place in listed)
+    except InputError as error:
+        mend = f"say which places the table's regions ({', '.join(written)}) stand for."
+        raise InputError(f"calendar.regions: {error if regions else mend}") from None
     if all(one.where for one in breaks) and not covered.all():
         left_out = places.table["name"][~covered]
         raise InputError(

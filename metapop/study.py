@@ -119,14 +119,25 @@ def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flo
 def _built(table: runfile.Table, builder: Builder) -> Study:
     settings, changed = _all_settings(table)
     scenarios = {BASELINE: builder.scenario(settings, "")}
-    for name, (own, sweep) in changed.items():
+    for name, (own, variant) in changed.items():
+        if "r0" not in variant.changes.get("disease", {}):
+            own = _with_baselines_beta(own, scenarios[BASELINE])
         with blame(f"scenarios.{name}"):
-            scenarios[name] = builder.scenario(own, sweep)
+            scenarios[name] = builder.scenario(own, variant.sweep)
     notes = tuple(dict.fromkeys(builder.notes))
     return Study(builder.places, builder.flows(settings), scenarios, notes, table, builder, None)
 
 
-def _all_settings(table: runfile.Table) -> tuple[Settings, dict[str, tuple[Settings, str]]]:
+def _with_baselines_beta(own: Settings, baseline: Scenario) -> Settings:
+    """Solving an inherited r0 again would cancel what the scenario does to immunity or contacts."""
+    same = (own.disease, own.contacts) == (baseline.settings.disease, baseline.settings.contacts)
+    if own.disease.r0 is None or same:
+        return own
+    disease = own.disease.model_copy(update={"r0": None, "beta": baseline.inputs.beta})
+    return own.model_copy(update={"disease": disease})
+
+
+def _all_settings(table: runfile.Table) -> tuple[Settings, dict[str, tuple[Settings, Variant]]]:
     base = {key: value for key, value in table.items() if key != "scenarios"}
     settings = runfile.validate(base)
     return settings, _scenario_settings(variants(table.get("scenarios", {}), base), base, settings)
@@ -134,11 +145,12 @@ def _all_settings(table: runfile.Table) -> tuple[Settings, dict[str, tuple[Setti
 
 def _scenario_settings(
     changes: list[Variant], table: runfile.Table, baseline: Settings
-) -> dict[str, tuple[Settings, str]]:
-    """By name, each scenario's whole settings and its sweep."""
-    found: dict[str, tuple[Settings, str]] = {}
+) -> dict[str, tuple[Settings, Variant]]:
+    """By name, each scenario's whole settings and what was written for it."""
+    found: dict[str, tuple[Settings, Variant]] = {}
     faults: list[str] = []
-    for name, keys, sweep in changes:
+    for variant in changes:
+        name, keys, _ = variant
         try:
             with blame(f"scenarios.{name}"):
                 if name in (BASELINE, "all", *found) or not name.strip():
@@ -155,7 +167,7 @@ def _scenario_settings(
                     for key in ("calibrate", "draw_from")
                     if key in keys
                 )
-            found[name] = settings, sweep
+            found[name] = settings, variant
         except InputError as error:
             faults += error.faults
     refuse(faults)

@@ -7,6 +7,7 @@ from scipy import stats
 import metapop
 from metapop.analysis.bootstrap import Bootstrap
 from metapop.analysis.comparison import _unbeaten, overall
+from metapop.analysis.formats import cautions
 
 SCENARIOS = {
     "shut": {"closures": [{"start": "2009-01-19", "days": 14}]},
@@ -121,6 +122,16 @@ def test_runs_that_died_out_are_counted_for_both_sides():
     assert rows.loc["size_change", ["against_died_out", "runs_died_out"]].tolist() == list(small)
     assert 0 < small[0] < small[1] == 50
     assert np.isnan(rows.loc["peak_delay", "estimate"])
+
+
+def test_an_epidemic_cut_short_or_a_single_run_brings_a_caution(results):
+    assert not cautions(metapop.compare(results))
+    early = metapop.compare(results.sel(time=slice(None, "2009-01-31"), run=[0]))
+    one_run, unfinished = cautions(early)
+    assert ("one run" in one_run, "only postponed" in unfinished) == (True, True)
+    assert early.query("measure == 'pupil_days_lost'")["estimate"].isna().all()
+    with pytest.raises(metapop.InputError, match="lost their scenario axis"):
+        metapop.compare(results.sel(scenario="shut"))
 
 
 def test_options_that_none_beats():

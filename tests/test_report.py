@@ -89,6 +89,24 @@ def test_the_answer_comes_first_and_the_run_file_last(cli, folder):
     assert positions == sorted(positions)
 
 
+def test_the_assumptions_describe_what_was_run(tmp_path):
+    keys = {
+        "preset": "belgium-2008",
+        "end": "2008-11-30",
+        "calendar": {"without": "all", "mixing": "regular_weekday"},
+        "seeding": {"imports_per_day": 5},
+    }
+    report.write_report(metapop.run(keys, runs=2), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    said = [
+        "no school holidays",
+        "Mixing is that of a regular weekday",
+        "5 infections a day",
+        "not over",
+    ]
+    assert [words for words in said if words not in page] == []
+
+
 NAMES = ["<b>Hill</b> $a$", "</script><script>throw 1</script>", "=SUM($A$1)"]
 SCENARIO = "=<b>$\\frac$</script>"
 

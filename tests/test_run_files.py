@@ -23,6 +23,7 @@ from metapop import InputError
         ({"disease": {"immune": [0.4, 53]}}, r"disease.immune\[2\]: .* but is 53"),
         ({"disease": {"immune": [0.1, 0.2, 0.3]}}, "3 values do not fit the ages 0-18, 19"),
         ({"disease": {"immune": {"0-9": 0.1, "20+": 0.2}}}, "leave a gap"),
+        ({"disease": {"immune": {"0-18": 0.6}}}, r'cover every age: add "19\+"'),
         ({"disease": {"immune": 1, "r0": 2}}, "no beta gives it"),
         ({"end": "2008-01-01"}, "is before start"),
         ({"start": "20/10/2008"}, "start: 20/10/2008 is not a usable date"),
@@ -131,6 +132,23 @@ def test_guesses_about_a_file_are_never_silent(country):
     (country / "flows.csv").write_text("origin;destination;workers\n01;02;1.500\n")
     with pytest.raises(InputError, match=r"row 2: workers is '1\.500'.*decimals or thousands"):
         metapop.read_flows(country / "flows.csv", places)
+
+
+def test_other_columns_of_a_population_are_never_summed_silently(tmp_path):
+    path = tmp_path / "people.csv"
+    path.write_text("patch,age,sex,population\na,0+,M,4\na,0+,F,5\n")
+    with pytest.warns(UserWarning, match=r"summed over sex \(M, F\)"):
+        assert metapop.read_places(path).people.sum() == 9
+    path.write_text(path.read_text() + "a,0+,Total,9\n")
+    with pytest.raises(InputError, match="row 4: sex is 'Total'"):
+        metapop.read_places(path)
+
+
+def test_a_shared_name_and_too_few_seeds_get_notes():
+    (note,) = metapop.load(PRESET | {"seeding": {"infectious": {"Namur": 9}}}).notes
+    assert '"Namur" is taken as the district' in note
+    (note,) = metapop.load(PRESET | {"seeding": {"prevalence": 1e-8}}).notes
+    assert "only 0.11 seeds" in note
 
 
 def test_the_589_municipalities_run_as_published_and_report_by_district(source, season):

@@ -151,6 +151,13 @@ def test_a_reactive_closure_acts_like_the_dated_one_that_it_turns_into():
     xr.testing.assert_equal(reactive, dated)
 
 
+def test_scenarios_keep_the_beta_of_an_inherited_r0():
+    immune = {"immune": [0.7, 0.5]}
+    scenarios = {"vaccine": {"disease": immune}, "same-r": {"disease": immune | {"r0": 1.8}}}
+    beta = run(scenarios, disease={"r0": 1.8}, end="2008-10-21")["beta"].values
+    assert beta[0] == beta[1] < beta[2]
+
+
 def test_a_sweep_expands_to_a_grid_and_its_run_file_reloads():
     text = """
         preset = "belgium-2008"

@@ -52,6 +52,7 @@ def comparison_table(measures: xr.Dataset, against: str = "baseline") -> pd.Data
             "runs": measures.sizes["run"],
             "runs_died_out": int(scenario["died_out"].sum()),
             "against_died_out": int(baseline["died_out"].sum()),
+            "pairs_unfinished": int((scenario["unfinished"] | baseline["unfinished"]).sum()),
             "sweep": scenario["sweep"].item(),
         }
         if name != against:

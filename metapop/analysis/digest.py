@@ -10,14 +10,14 @@ import xarray as xr
 from districts import InputError
 from districts.errors import suggest
 from metapop.analysis.comparison import comparison_table
-from metapop.analysis.measures import ALL, batches, measure, peak_days, total_labels
+from metapop.analysis.measures import ALL, batches, checked, measure, total_labels
 from metapop.analysis.quantiles import median
 from metapop.analysis.summary import summary_table
 
 
 class Digest:
     def __init__(self, results: xr.Dataset, measures: xr.Dataset | None = None) -> None:
-        self.results = results
+        self.results = checked(results)
         self.scenarios: list[str] = results["scenario"].values.tolist()
         self._measures = measures
         self._weekly: dict[tuple[str, str], xr.DataArray] = {}
@@ -54,7 +54,7 @@ class Digest:
         measures = measures.sel(scenario=scenario, age=age).isel(patch=slice(1, None))
         columns = {
             "attack_rate": median(measures["attack_rate"]),
-            "peak_date": median(peak_days(measures)),
+            "peak_date": median(measures["peak_day"].where(~measures["died_out"])),
             "peak_height": median(measures["peak_height"]),
             "R": results["reproduction_number"][0].sel(day_type="regular_weekday"),
             "days_closed": (

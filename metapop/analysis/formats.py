@@ -62,3 +62,25 @@ def with_interval(measure: str, row: pd.Series, between: str = "") -> str:
     """A row's estimate and its Monte Carlo interval."""
     error = interval(measure, row["mc_low"], row["mc_high"])
     return written(measure, row["estimate"]) + (f"{between or ' '}({error})" if error else "")
+
+
+def cautions(comparison: pd.DataFrame) -> list[str]:
+    """What a reader must know before trusting a comparison's numbers."""
+    first = comparison.groupby("scenario", sort=False).first()
+    runs, words = first["runs"].iloc[0], []
+    if runs == 1:
+        words.append(
+            "With one run there are no intervals, and chance cannot be told from an effect."
+        )
+    if (first["against_died_out"] == runs).all():
+        words.append(
+            f"Every run of {first['against'].iloc[0]} died out, so there is nothing to avert."
+        )
+    # A stray late run hardly moves an estimate.
+    if late := list(first.index[first["pairs_unfinished"] > 0.05 * runs]):
+        names = ", ".join(late[:5]) + f" and {len(late) - 5} more" * (len(late) > 5)
+        words.append(
+            f"Infections are still going on at the end in {names}, or in what it is set against. "
+            "Those that are only postponed then count as averted: set a later end."
+        )
+    return words

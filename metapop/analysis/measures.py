@@ -8,10 +8,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from districts.errors import InputError, refuse
 from metapop.jit import compiled
 
 ALL = "all"  # the label of the total over patches, or over ages
 DIED_OUT_BELOW = 0.01  # share of the whole population infected
+UNFINISHED_ABOVE = 0.01  # share of a run's infections that fall in its last seven days
 PER = 100_000
 WEEK_DAYS = 7
 _VALUES_AT_ONCE = 2**21
@@ -56,19 +58,36 @@ def as_dates(days: NDArray, start: object) -> pd.DatetimeIndex:
     return pd.Timestamp(start) + pd.to_timedelta(np.floor(np.asarray(days) + 0.5), unit="D")
 
 
+def checked(results: object) -> xr.Dataset:
+    if not isinstance(results, xr.Dataset):
+        raise InputError(f"{results!r} is not results. Use metapop.run or metapop.open_results.")
+    refuse(
+        f"the results have lost their {dim} axis. Select with a list, like {dim}=[...], to keep it."
+        for dim in ("scenario", "run", "time", "patch", "age")
+        if dim not in results.dims
+    )
+    return results
+
+
 class Measurer:
     """Measures runs one at a time, as they are simulated or read."""
 
     def __init__(self, results: xr.Dataset) -> None:
-        self._results = results
+        self._results = checked(results)
         self._days = results["days"].to_numpy()
         self._population = with_totals(results["population"].to_numpy())
         runs = results.sizes["scenario"], results.sizes["run"]
         self._found = np.zeros((*runs, 3, self._population.size))  # size, height, period
+        self._unfinished = np.zeros(runs, bool)
+        self._last_week = np.cumsum(self._days) > self._days.sum() - WEEK_DAYS
 
     def add(self, scenario: int, run: int, incidence: NDArray) -> None:
         curves = np.zeros((len(self._days), *self._population.shape))
         _add_with_totals(incidence, curves)
+        overall = curves[:, 0, 0]
+        self._unfinished[scenario, run] = (
+            overall[self._last_week].sum() > UNFINISHED_ABOVE * overall.sum()
+        )
         reach = WEEK_DAYS // 2 if self._days.max() == 1 else 0
         _find_peaks(curves.reshape(len(curves), -1), reach, *self._found[scenario, run])
 
@@ -80,6 +99,8 @@ class Measurer:
         middle = np.cumsum(days) - days + (days - 1) / 2
         people = np.where(population > 0, population, np.nan)
         dims = ("scenario", "run", "patch", "age")
+        if days.sum() != results.attrs["days"]:  # a part of the run, whose share is not known
+            pupil_days = np.full(pupil_days.shape, np.nan)
         return xr.Dataset(
             {
                 "population": (dims[2:], population),
@@ -90,6 +111,7 @@ class Measurer:
                 "pupil_days": (dims[:3], np.insert(pupil_days, 0, pupil_days.sum(axis=2), axis=2)),
                 "seeding_day": (results["seeded"] - results["time"].values[0]).dt.days,
                 "sweep": results["sweep"],
+                "unfinished": (dims[:2], self._unfinished),
                 "died_out": (dims[:2], size[:, :, 0, 0] < DIED_OUT_BELOW * population[0, 0]),
             },
             {"scenario": results["scenario"], "run": results["run"], **total_labels(results)},

@@ -27,6 +27,7 @@ def summary_table(measures: xr.Dataset) -> pd.DataFrame:
         quantiles = over_runs(values, list(MEDIAN_AND_RANGE.values()))
         columns |= {name + end: q for end, q in zip(MEDIAN_AND_RANGE, quantiles, strict=True)}
     columns["runs_died_out"] = measures["died_out"].sum("run")
+    columns["runs_unfinished"] = measures["unfinished"].sum("run")
     table = xr.Dataset(columns).to_dataframe(["scenario", "patch", "age"]).reset_index()
     for end in MEDIAN_AND_RANGE:
         table[f"peak_date{end}"] = as_dates(table[f"peak_date{end}"], measures.attrs["start"])

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from metapop.analysis.comparison import PAPERS_MEASURES, overall
-from metapop.analysis.formats import MEASURES, counted, with_interval
+from metapop.analysis.formats import MEASURES, cautions, counted, with_interval
 from metapop.analysis.measures import DIED_OUT_BELOW, PER
 from metapop.models.reproduction import chain_factor
 from metapop.schedule.day_types import DAY_TYPES
@@ -88,7 +88,8 @@ def print_summary(summary: pd.DataFrame) -> None:
         (
             [
                 row.age,
-                f"{row.attack_rate:.1%} ({row.attack_rate_low:.1%} to {row.attack_rate_high:.1%})",
+                f"{row.attack_rate:.1%}"
+                + f" ({row.attack_rate_low:.1%} to {row.attack_rate_high:.1%})" * (row.runs > 1),
                 day(row.peak_date),
                 f"{row.peak_height * PER:,.0f}",
             ]
@@ -99,6 +100,7 @@ def print_summary(summary: pd.DataFrame) -> None:
     _console().print(
         f"Simulated medians. {first['runs_died_out']:,} of {counted(first['runs'], 'run')} "
         f"died out (under {DIED_OUT_BELOW:.0%} infected)."
+        + (f" {late:,} had not finished by the end." if (late := first["runs_unfinished"]) else "")
     )
 
 
@@ -154,6 +156,7 @@ def print_comparison(comparison: pd.DataFrame) -> None:
     died_out = {first["against"]: first["against_died_out"], **scenarios["runs_died_out"]}
     listed = ", ".join(f"{count:,} of {name}" for name, count in died_out.items() if count)
     lines = [f"Runs that died out: {listed or 'none'}."]
+    lines[:0] = [f"Caution: {caution}" for caution in cautions(comparison)]
     for sweep, options in scenarios[scenarios["sweep"] != ""].groupby("sweep", sort=False):
         best = options.index[options["unbeaten"]]
         cost = rows["estimate"].xs("pupil_days_lost", level="measure")[best].sort_values()

@@ -1,6 +1,7 @@
 """Read users' population, groups, boundary and flow files."""
 
 import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -34,6 +35,7 @@ def read_places(
             f"row {row}: place {patch!r} at age {age} is listed twice."
             for row, patch, age in repeated[["patch", "age"]].itertuples()
         )
+        _check_summed(table.drop(columns=["patch", "age", "population"]), table, population)
         places = Places.from_frames(table)
     if groups is not None:
         with blame(groups):
@@ -55,6 +57,19 @@ def read_flows(path: Path | str, places: Places, seed: int = 0) -> Flows:
         require(table, ["origin", "destination"])
         table = with_numbers(table, ["workers", "commuters", "count", "distance_km"])
         return Flows.from_frame(table, places, seed=seed)
+
+
+def _check_summed(extra: pd.DataFrame, table: pd.DataFrame, path: Path | str) -> None:
+    """Say which other columns split a place's people, since years or totals would count twice."""
+    varying = extra.groupby([table["patch"], table["age"]]).nunique().max() > 1
+    for name in extra.columns[varying.to_numpy(bool)]:
+        totals = extra[name][extra[name].str.casefold().isin(["total", "all"])]
+        refuse(
+            f"row {row}: {name} is {text!r}, which would count people twice."
+            for row, text in totals[:1].items()
+        )
+        values = ", ".join(extra[name].unique()[:6])
+        warnings.warn(f"{path}: people are summed over {name} ({values}).", stacklevel=3)
 
 
 def _level_name(column: str, columns: Iterable[str]) -> str:

@@ -17,6 +17,7 @@ _TOO_SMALL = 0.022  # a place narrower than this is hard to read
 _WINDOW = 0.09  # the square that an inset magnifies
 _INSET = 0.27
 _MARGIN = 0.015
+_LEAST_ASPECT = 0.5  # height over width, to leave room for a legend beside a flat country
 _WORTH_AN_INSET = 0.05  # share of all people who live in the window's small places
 
 
@@ -55,13 +56,17 @@ class Atlas:
         self.inset = self._inset(land, side)
         whole = shapely.union(land, self.inset.frame) if self.inset else land
         self.bounds = np.add(whole.bounds, np.array([-1, -1, 1, 1]) * _MARGIN * side)
+        short = _LEAST_ASPECT * (self.bounds[2] - self.bounds[0]) - (
+            self.bounds[3] - self.bounds[1]
+        )
+        self.bounds += np.array([0, -0.5, 0, 0.5]) * max(short, 0)
         self.missing = results.sizes["patch"] - len(self.drawn)
 
     @property
     def aspect(self) -> float:
         """Height over width, within what makes a sensible page."""
         west, south, east, north = self.bounds
-        return float(np.clip((north - south) / (east - west), 0.3, 1.4))
+        return float(min((north - south) / (east - west), 1.4))
 
     def _inset(self, land: shapely.Polygon, side: float) -> Inset | None:
         """A close-up of the most crowded small places, in a corner that is free."""

@@ -37,15 +37,17 @@ def plot_incidence(
 ) -> Axes:
     """Weekly incidence: the median, and bands that hold 50% and 95% of runs.
 
-    `patch` is a code; by default all are added up. The last scenario's holidays are shaded.
+    `patch` is a code or name; by default all are added up. The last scenario's holidays are shaded.
     """
     digest = Digest.of(results)
     scenarios = [scenarios] if isinstance(scenarios, str) else list(scenarios)
     if not 1 <= len(scenarios) <= len(COLOURS):
         raise InputError(f"one chart holds 1 to {len(COLOURS)} scenarios, not {len(scenarios)}.")
     codes = digest.results.indexes["patch"]
-    if patch is not None and patch not in codes:
-        raise InputError(f"the results have no patch {patch!r}. {suggest(patch, codes)}")
+    code_of = dict(zip([*digest.results["name"].values, *codes], [*codes, *codes], strict=True))
+    if patch is not None and str(patch) not in code_of:
+        raise InputError(f"the results have no patch {patch!r}. {suggest(patch, code_of)}")
+    patch = None if patch is None else code_of[str(patch)]
     ax = ax or style.on_screen(6.5, 3.4).subplots()
     handles: list[Line2D | Patch] = []
     for name, colour in zip(scenarios, COLOURS, strict=False):

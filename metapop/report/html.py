@@ -16,7 +16,7 @@ from matplotlib.colors import to_hex
 
 from metapop.analysis.comparison import overall
 from metapop.analysis.digest import Digest, Results
-from metapop.analysis.formats import MEASURES, counted, interval, written
+from metapop.analysis.formats import MEASURES, cautions, counted, interval, written
 from metapop.analysis.measures import ALL, PER
 from metapop.io.output import write_bytes
 from metapop.report import figures, sentences
@@ -47,6 +47,7 @@ def write_report(results: Results, path: str | PathLike[str]) -> None:
         runs=counted(dataset.sizes["run"], "run"),
         level=level,
         answer=sentences.baseline_answer(digest),
+        cautions=cautions(digest.comparison) if others else [],
         findings=sentences.findings(digest),
         by_age=_baseline_rows(digest),
         comparison=_comparison_rows(digest) if others else None,

@@ -71,8 +71,10 @@ class Layer:
             low = -high
         elif QUANTITIES[self.show].from_zero:
             low, high = 0, high or 1
-        elif np.isclose(low, high):
-            low, high = max(low - 1, 0), high + 1
+        else:  # so that near-equal places do not get the two ends of the scale
+            least = 4 if self.shows_dates else 0.03 * high or 1
+            short = max(least - (high - low), 0) / 2
+            low, high = max(low - short, 0), high + short
         whole = self.show in ("peak_date", "days_closed")
         bins = 3 if self.shows_dates and len(self.panels) > 1 else 6
         steps = [1, 2, 3, 7, 10] if self.shows_dates else [1, 2, 2.5, 4, 5, 10]
@@ -113,7 +115,8 @@ def layer(digest: Digest, show: str, scenarios: list[str], age: str, difference:
 
     def values(scenario: str) -> NDArray[np.float64]:
         if show == "incidence":
-            return median(digest.weekly(scenario, age)).to_numpy()[:, 1:]
+            weekly = digest.weekly(scenario, age)
+            return (median(weekly) * (7 / weekly["days"])).to_numpy()[:, 1:]  # as a whole week's
         return digest.medians(scenario, age)[show].to_numpy()[None]
 
     found = np.concatenate([values(name) for name in scenarios])

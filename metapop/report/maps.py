@@ -142,7 +142,10 @@ def draw_map(ax: Axes, atlas: Atlas, shown: Layer, attributes: dict) -> list[Pat
     fills = [_fill(view, atlas, values, scale) for view in _views(ax, atlas)]
     _label_places(ax, atlas)
     bar = ax.inset_axes((1.02, 0.2, 0.025, 0.6))
-    _label_scale(ax.figure.colorbar(scale, cax=bar), shown)
+    if np.isnan(shown.values).all():
+        bar.set_axis_off()
+    else:
+        _label_scale(ax.figure.colorbar(scale, cax=bar), shown)
     if np.isnan(values).any():
         _missing_key(bar, (0, -0.04), "upper left")
     ax.set_title(literal(shown.title, 70), loc="left", fontsize=TITLE, color=INK)

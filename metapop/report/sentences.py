@@ -29,9 +29,8 @@ def baseline_answer(digest: Digest) -> str:
             f" Infections peak around {long_date(row['peak_date'])}, at "
             f"{rounded(row['peak_height'] * PER, 2)} per 100,000 in a week."
         )
-        end = digest.results.indexes["time"][-1] - pd.Timedelta(days=6)
-        if row["peak_date"] >= end:
-            words += " That is the end of the simulation, so the true peak may lie beyond it."
+    if row["runs_unfinished"] > row["runs"] / 2:
+        words += " The epidemic is not over when the simulation ends."
     if row["runs_died_out"]:
         words += (
             f" In {row['runs_died_out']:,} of {counted(row['runs'], 'run')}, under "
@@ -83,6 +82,8 @@ def findings(digest: Digest) -> list[Finding]:
     if len(digest.scenarios) == 1:
         return []
     rows = overall(digest.comparison)
+    if (rows["runs_died_out"] + rows["against_died_out"] == 2 * rows["runs"]).all():
+        return []
     reasons: dict[str, list[str]] = {name: [] for name in digest.scenarios[1:]}
     if len(reasons) > _MOST_TOLD:
         estimates = rows["estimate"].unstack()
@@ -124,7 +125,26 @@ def assumptions(digest: Digest) -> list[str]:
         if "infectious" in seeding
         else f"{seeding['alpha']:.3g} times each place's first reported cases"
     )
-    holidays = {"flemish": "the Flemish calendar", "none": "no calendar: there are none"}
+    holidays = {"flemish": "the Flemish calendar", "none": ""}.get(calendar["holidays"], "a table")
+    if not results["holiday"].any():
+        holidays = "There are no school holidays"
+    else:
+        edited = calendar.keys() & {"without", "extend", "move"}
+        holidays = f"School holidays follow {holidays}" + ", changed by the run file" * bool(edited)
+    extras = [
+        f"{what.capitalize()} is that of a {calendar[what].replace('_', ' ')} on every day."
+        for what in ("mixing", "travel")
+        if calendar[what] != "calendar"
+    ]
+    if keys["closures"]:
+        extras.append("The baseline itself has school closures.")
+    if seeding["imports_per_day"]:
+        extras.append(f"About {seeding['imports_per_day']:g} infections a day come from abroad.")
+    if season := disease.get("seasonality"):
+        extras.append(
+            f"Transmissibility swings by {season['amplitude']:.0%} over the year, and is "
+            f"highest on {long_date(pd.Timestamp(season['peak']))}."
+        )
     return [
         "Infections include those without symptoms or a visit to a doctor, so they are many more "
         "than the cases that surveillance reports.",
@@ -134,8 +154,9 @@ def assumptions(digest: Digest) -> list[str]:
         f"The latent period is {disease['latent_days']:g} days and the infectious period "
         f"{disease['infectious_days']:g} days. Immune at the start: {immune}.",
         f"The epidemic starts on {long_date(pd.Timestamp(results['seeded'].values))} with {seeds}.",
-        f"School holidays follow {holidays.get(calendar['holidays'], 'a table')}. Where schools "
-        "close, people mix as in a holiday, and their pupils stay at home.",
+        f"{holidays}. Where schools close, people mix as in a holiday, and their pupils "
+        "stay at home.",
+        *extras,
         f"{keys['commuting']['weekend']:.0%} of adult commuters also travel at weekends. Pupils "
         "are those aged 3 to 18.",
         "Ranges show chance within the model. They leave out uncertainty about these assumptions.",
