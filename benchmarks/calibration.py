@@ -1,6 +1,6 @@
 """How well calibration recovers known values, fits real seasons and forecasts, and how fast.
 
-`recovery` and `forecasts` take many jobs, so they run on Belgium's three regions.
+`recovery`, `coverage` and `forecasts` take many jobs, so they run on Belgium's three regions.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import time
 import tomllib
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -56,33 +57,46 @@ def real_series(source: Path) -> dict[int, np.ndarray]:
     return {year: rates.to_numpy()[:WEEKS] for year, rates in series.items()}
 
 
-def recover(number: int) -> dict:
-    """One simulated season: a tenth reported, 30 per 100,000 of other illness, and noise."""
+def simulated(number: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Beta and the seed, and one run's weekly rates: a tenth reported, and 30 of other illness."""
     rng = np.random.default_rng([1, number])
     truth = np.array([rng.uniform(0.075, 0.1), 10 ** rng.uniform(-6, -4.7)])
     keys = season(2008) | {"disease": {"beta": truth[0]}, "seeding": {"prevalence": truth[1]}}
     results = metapop.run(by_region(keys | {"runs": 1, "seed": 1000 + number}))
     weekly = results["incidence"].to_numpy().reshape(WEEKS, -1).sum(axis=1)
     mean = 0.1 * weekly / results["population"].sum().item() * 1e5 + 30
-    rates, row = rng.negative_binomial(50, 50 / (50 + mean)), {}
-    for method, options in {"voronoi": {"curve": "whole"}, "filter": {"method": "filter"}}.items():
-        found = fit(season(2008) | {"seed": number}, rates, by_region, 1, **options)
-        low, middle, high = found["estimate"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy()[:, :2]
-        row[f"{method}: beta's error, %"] = 100 * abs(middle[0] / truth[0] - 1)
-        row[f"{method}: seed's error, factor"] = np.exp(abs(np.log(middle[1] / truth[1])))
+    overdispersed = rng.negative_binomial(50, 50 / (50 + mean))
+    return truth, {"negative binomial": overdispersed, "Poisson": rng.poisson(mean)}
+
+
+def recover(number: int, noise: str, options: dict) -> dict:
+    truth, rates = simulated(number)
+    found = fit(season(2008) | {"seed": number}, rates[noise], by_region, 1, **options)
+    low, middle, high = found["estimate"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy()[:, :2]
     held = (low <= truth) & (truth <= high)
-    return row | {
+    return {
+        "beta's error, %": 100 * abs(middle[0] / truth[0] - 1),
+        "seed's error, factor": np.exp(abs(np.log(middle[1] / truth[1]))),
         "beta held": held[0],
         "seed held": held[1],
-        "collapsed": "collapsed" in found.warnings,
+        "collapsed": "collapsed" in found.attrs["warnings"],
     }
 
 
-def recovery(_: Path) -> None:
+def recoveries(noise: str, **options) -> pd.DataFrame:
     with ProcessPoolExecutor() as pool:
-        table = pd.DataFrame(pool.map(recover, range(20)))
-    print("Medians over 20 truths:", table.iloc[:, :4].median().round(2), sep="\n")
-    print("The filter's 90% intervals:", table.iloc[:, 4:].sum(), sep="\n")
+        table = pd.DataFrame(pool.map(partial(recover, noise=noise, options=options), range(20)))
+    print(noise, options, table.iloc[:, :2].median().round(2).to_dict(), flush=True)
+    return table
+
+
+def recovery(_: Path) -> None:
+    recoveries("Poisson", curve="whole")
+    recoveries("negative binomial", curve="whole")
+
+
+def coverage(_: Path) -> None:
+    print(recoveries("negative binomial", method="filter").iloc[:, 2:].sum())
 
 
 def seasons(source: Path) -> None:
@@ -90,12 +104,9 @@ def seasons(source: Path) -> None:
     for year, curve in [(2008, "rise"), *((year, "whole") for year in series)]:
         found = fit(season(year), series[year], curve=curve)
         beta, seed = found["estimate"].sel(quantile=0.5).values
-        print(
-            f"{year} {curve}: beta {beta:.4f}, seed {seed:.1e}, "
-            f"R2 {found['r_squared'].item():.3f}, peak {found['peak_difference'].median().item():+.0f} "
-            f"days, {found['level'].max().item()} levels",
-            flush=True,
-        )
+        r_squared, lag = found["r_squared"].item(), found["peak_difference"].median().item()
+        words = f"beta {beta:.4f}, seed {seed:.1e}, R squared {r_squared:.3f}, peak {lag:+.0f} days"
+        print(f"{year} {curve}: {words}, {found['level'].max().item()} levels", flush=True)
 
 
 def interval_score(draws: np.ndarray, truth: float) -> float:
@@ -152,7 +163,7 @@ def timing(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (recovery, seasons, forecasts, timing)}
+    parts = {part.__name__: part for part in (recovery, coverage, seasons, forecasts, timing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--source", type=Path, help="the source data, for seasons and forecasts")

@@ -179,7 +179,7 @@ def _with_ages(
 
     children = round_running(infer_children(count, counted, bins, shares, seed))
     leaving = np.bincount(origin, children, len(places)).astype(np.int64)
-    most = pupils(places)
+    most = pupils(places, CHILDREN_AND_ADULTS)[:, 0]
     if (over := leaving > most).any():
         children = apportion(np.minimum(leaving, most), children, origin)
         names = places.table["name"][over]
@@ -193,11 +193,11 @@ def _with_ages(
     return pd.concat(by_age, ignore_index=True), notes
 
 
-def pupils(places: Places) -> Counts:
-    """[place]: the residents of school age, as nearly as the population's bands tell."""
+def pupils(places: Places, ages: AgeBands) -> Counts:
+    """[place, age]: the residents of school age, as nearly as the population's bands tell."""
     if places.ages.starts[-1] < age_span(ADULTS)[0]:
-        return np.zeros(len(places), np.int64)
-    return _residents(places, CHILDREN, AgeBands((0,)))[0][:, 0]
+        return np.zeros((len(places), len(ages)), np.int64)
+    return _residents(places, CHILDREN, ages)[0]
 
 
 def _residents(places: Places, label: str, ages: AgeBands) -> tuple[Counts, Counts]:

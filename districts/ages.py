@@ -69,6 +69,15 @@ class AgeBands:
         """The band that holds each age."""
         return np.searchsorted(self.starts, list(ages), side="right") - 1
 
+    def within(self, label: str) -> NDArray[np.bool_]:
+        """[band]: whether it lies in the ages of a label, which must not cut across one."""
+        start, stop = age_span(label)
+        if start not in self.starts or stop not in self.stops:
+            raise InputError(
+                f"the ages {label} cut across the age classes, which start at {list(self.starts)}."
+            )
+        return (np.array(self.starts) >= start) & (np.array(self.stops) <= stop)
+
     def __or__(self, other: "AgeBands") -> "AgeBands":
         """The coarsest bands that nest in both."""
         return AgeBands(tuple(sorted({*self.starts, *other.starts})))

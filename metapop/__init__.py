@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from metapop.analysis.comparison import compare
     from metapop.analysis.summary import summarise
     from metapop.calibration.running import calibrate
+    from metapop.io.contacts import read_matrix, read_survey
     from metapop.io.netcdf import open_results
     from metapop.io.places import read_flows, read_places
     from metapop.running import run
@@ -21,7 +22,9 @@ __all__ = [
     "load",
     "open_results",
     "read_flows",
+    "read_matrix",
     "read_places",
+    "read_survey",
     "run",
     "summarise",
 ]
@@ -36,6 +39,8 @@ _HOMES = {
     "open_results": "metapop.io.netcdf",
     "read_flows": "metapop.io.places",
     "read_places": "metapop.io.places",
+    "read_matrix": "metapop.io.contacts",
+    "read_survey": "metapop.io.contacts",
     "run": "metapop.running",
     "summarise": "metapop.analysis.summary",
 }

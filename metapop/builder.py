@@ -13,11 +13,14 @@ from districts.errors import blame
 from metapop.io.calendars import read_breaks
 from metapop.io.observed import read_observations
 from metapop.io.places import read_flows
+from metapop.mixing import normalised_contacts, with_closed_ages
 from metapop.models.groups import Groups
 from metapop.models.seeding import Seeding
 from metapop.observations import Observations
 from metapop.scenario import Scenario, model_inputs, seeding, seedings_from
 from metapop.schedule.calendars import Break, flemish_calendar
+from metapop.schedule.day_types import DAY_TYPES
+from metapop.schedule.school_ages import SchoolAges
 from metapop.scheduling import Schooling, calendar_days, placed, schedule_of
 from metapop.settings import Settings
 
@@ -32,6 +35,7 @@ class Builder:
     own_places: bool
     folder: Path
     given_flows: Flows | None
+    school_ages: SchoolAges  # of the whole study, so that its scenarios can share a model
     notes: list[str] = field(default_factory=list)
     _parts: dict[Hashable, Any] = field(default_factory=dict)
 
@@ -90,14 +94,24 @@ class Builder:
     def scenario(self, settings: Settings, sweep: str) -> Scenario:
         places, flows = self.places, self.flows(settings)
         self.notes += [*flows.notes, *self._assumptions(settings)]
+        shut = self.school_ages.shut
         groups = self._shared(
-            lambda: Groups.build(places, flows, settings.ages, settings.commuting.weekend),
+            lambda: Groups.build(
+                places, flows, settings.ages, settings.commuting.weekend
+            ).with_closed_ages(shut),
             "groups",
             settings.commuting,
         )
+        contacts = self._shared(
+            lambda: with_closed_ages(
+                normalised_contacts(settings, places, self.folder), shut, places, settings.ages
+            ),
+            "contacts",
+            (settings.contacts, settings.model.kind),
+        )
         imports = settings.seeding.imports_per_day
         inputs = self._shared(
-            lambda: model_inputs(settings, places, groups),
+            lambda: model_inputs(settings, places, groups, contacts),
             "inputs",
             (settings.commuting, settings.disease, settings.contacts, settings.model),
             imports and (imports, settings.seeding.date),
@@ -118,8 +132,12 @@ class Builder:
             inputs,
             seedings,
             calendar,
-            schedule_of(calendar, settings, places),
-            self._shared(lambda: Schooling.of(places, groups), "schooling", settings.commuting),
+            schedule_of(calendar, settings, places, self.school_ages),
+            self._shared(
+                lambda: Schooling.of(places, groups, self.school_ages),
+                "schooling",
+                settings.commuting,
+            ),
             sweep,
         )
         self.notes += self._surprises(scenario)
@@ -146,14 +164,18 @@ class Builder:
         if cuts := sorted(set(needed.starts) - set(own_bands.starts)):
             bands = dict.fromkeys(own_bands.labels[band] for band in own_bands.band_of(cuts))
             notes.append(f"People are assumed to be spread evenly over ages {', '.join(bands)}.")
-        if self.own_places and "contacts" not in settings.model_fields_set:
+        contacts = settings.contacts
+        missing = [name for name in DAY_TYPES if getattr(contacts, name) is None]
+        if not (contacts.file or contacts.posterior) and 0 < len(missing) < len(DAY_TYPES):
+            notes.append(f"The contacts of {', '.join(missing)} stay De Luca et al.'s.")
+        elif self.own_places and missing and not (contacts.file or contacts.posterior):
             notes.append(
                 "Contacts are assumed to be De Luca et al.'s Belgian ones; see [contacts]."
             )
         if self.own_places and "holidays" not in settings.calendar.model_fields_set:
             notes.append("School holidays are assumed to be the Flemish ones; see [calendar].")
-        if settings.closures and not pupils(self.places).any():
+        if settings.closures and not pupils(self.places, settings.ages).any():
             notes.append("The population's ages show no pupils, so no pupil-days are counted.")
         if not settings.model.stochastic:
-            notes.append("Expected values are the same in every run: they show no chance.")
+            notes.append("These are expected values: they show no chance in transmission.")
         return notes

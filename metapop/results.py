@@ -54,8 +54,10 @@ def frame(study: Study, recording: Recording) -> xr.Dataset:
     patches = study.places.merge(settings.output.by or study.places.level)
     population = recording.by_patch(study.places.regroup(settings.ages).people, axis=0)
     nation = population.sum(axis=0, keepdims=True)
+    distinct = {one.inputs: one for one in scenarios}
+    by_patch = {inputs: one.reproduction_number(population) for inputs, one in distinct.items()}
     variables = {
-        "population": described(("patch", "age"), population, "people simulated"),
+        "population": described(("patch", "age"), recording.by_age(population), "people simulated"),
         "seeded": described(
             "scenario", study.days[[one.seeding.day for one in scenarios]], "date of the seeds"
         ),
@@ -73,7 +75,7 @@ def frame(study: Study, recording: Recording) -> xr.Dataset:
         ),
         "reproduction_number": described(
             ("scenario", "day_type", "patch"),
-            [one.reproduction_number(population) for one in scenarios],
+            [by_patch[one.inputs] for one in scenarios],
             "R of equation S11: with the initial immunity, without commuting",
         ),
         "national_reproduction_number": described(
@@ -99,7 +101,7 @@ def frame(study: Study, recording: Recording) -> xr.Dataset:
         ),
         "patch": text(patches.codes),
         "name": ("patch", text(patches.table["name"])),
-        "age": text(settings.ages.labels),
+        "age": text(settings.output_ages.labels),
         "day_type": text(DAY_TYPES),
     }
     attributes = {

@@ -10,13 +10,13 @@ from commuting.flows import CHILDREN_AND_ADULTS
 from districts import AgeBands, InputError, Places
 from districts.ages import age_span
 from districts.errors import blame
-from metapop.contacts.regrouping import age_weights
+from metapop.contacts.matrix import age_weights
 from metapop.models.groups import Groups
 from metapop.models.interface import ModelInputs
 from metapop.models.reproduction import reproduction_number
 from metapop.models.seeding import Seeding
 from metapop.observations import Observations
-from metapop.schedule.day_types import DAY_TYPES, DayType, Schedule
+from metapop.schedule.day_types import DayType, Schedule
 from metapop.scheduling import Schooling
 from metapop.settings import Settings
 
@@ -54,17 +54,17 @@ def _seeding_day(settings: Settings) -> int:
         return settings.day_number(settings.seeding.date or settings.start)
 
 
-def model_inputs(settings: Settings, places: Places, groups: Groups) -> ModelInputs:
+def model_inputs(
+    settings: Settings, places: Places, groups: Groups, contacts: NDArray[np.float64]
+) -> ModelInputs:
     disease = settings.disease
     with blame("disease.immune"):
         immune = _immune(disease.immune, settings.ages, places)
-    with blame("contacts"):
-        contacts = _contacts(settings, places)
     nation = groups.population.sum(axis=0, keepdims=True)
 
     beta = disease.beta
     if disease.r0 is not None:
-        per_beta = reproduction_number(1, disease.infectious_days, immune, contacts, nation)
+        per_beta = reproduction_number(1, disease.infectious_days, immune, contacts[:1], nation)
         if not per_beta[DayType.REGULAR_WEEKDAY, 0] > 0:
             raise InputError("disease.r0: no beta gives it, as no susceptible has any contact.")
         beta = disease.r0 / per_beta[DayType.REGULAR_WEEKDAY, 0]
@@ -110,22 +110,6 @@ def _immune(
             "Give one for each, or two: for children and adults."
         )
     return np.minimum(age_weights(places, bands, ages) @ shares, 1)  # past rounding
-
-
-def _contacts(settings: Settings, places: Places) -> NDArray[np.float64]:
-    """[day type, age, age]: C of equation S1, which is per person and so regroups as a mean."""
-    bands = AgeBands(tuple(settings.contacts.ages))
-    given = [getattr(settings.contacts, day_type) for day_type in DAY_TYPES]
-    normalised = [
-        matrix.normalised or _normalised(matrix.per_day, places.regroup(bands)) for matrix in given
-    ]
-    weights = age_weights(places, bands, settings.ages)
-    return weights @ np.array(normalised) @ weights.T
-
-
-def _normalised(per_day: list[list[float]], places: Places) -> NDArray[np.float64]:
-    people = places.people.sum(axis=0)
-    return np.array(per_day) * people.sum() / np.maximum(people, 1)
 
 
 def seedings_from(observed: Observations, alpha: float, inputs: ModelInputs) -> tuple[Seeding, ...]:

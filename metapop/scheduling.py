@@ -14,6 +14,7 @@ from metapop.models.groups import Groups
 from metapop.schedule.calendars import DAY, Break, day_types
 from metapop.schedule.closures import close
 from metapop.schedule.day_types import DAY_TYPES, TRIGGER, DayType, Schedule
+from metapop.schedule.school_ages import SchoolAges
 from metapop.settings import Calendar, Closure, Settings
 
 _LONGEST_TERM = 84 * DAY
@@ -85,25 +86,34 @@ def calendar_days(breaks: list[Break], settings: Settings, places: Places) -> ND
     return day_types(_edited(breaks, settings.calendar), settings.days, places)
 
 
-def schedule_of(calendar: NDArray[np.uint8], settings: Settings, places: Places) -> Schedule:
+def schedule_of(
+    calendar: NDArray[np.uint8], settings: Settings, places: Places, school_ages: SchoolAges
+) -> Schedule:
     """The calendar with any freezing and dated closures applied, and the triggers set."""
     mixing, travel = (
         calendar.copy() if rule == "calendar" else np.full_like(calendar, DAY_TYPES.index(rule))
         for rule in (settings.calendar.mixing, settings.calendar.travel)
     )
     schedule = Schedule(
-        mixing, travel, np.zeros(calendar.shape, bool), np.empty(0, TRIGGER), np.empty(0, np.int64)
+        mixing, travel, np.zeros_like(calendar), np.empty(0, TRIGGER), np.empty(0, np.int64)
     )
     for number, closure in enumerate(settings.closures, 1):
         with blame(f"closures[{number}]"):
             where = places.select(closure.where) if closure.where else np.ones(len(places), bool)
             add = _with_dated if closure.above is None else _with_reactive
-            schedule = add(schedule, closure, where, settings, places)
+            schedule = add(
+                schedule, closure, where, school_ages.bit(closure.ages), settings, places
+            )
     return schedule
 
 
 def _with_dated(
-    schedule: Schedule, closure: Closure, where: NDArray[np.bool_], settings: Settings, _: Places
+    schedule: Schedule,
+    closure: Closure,
+    where: NDArray[np.bool_],
+    bit: int,
+    settings: Settings,
+    _: Places,
 ) -> Schedule:
     assert closure.start is not None
     first = settings.day_number(closure.start)
@@ -114,7 +124,7 @@ def _with_dated(
             f"The most that fit is {most}."
         )
     for place in np.flatnonzero(where).tolist():
-        close(schedule, place, first, days)
+        close(schedule, place, first, days, bit)
     return schedule
 
 
@@ -122,6 +132,7 @@ def _with_reactive(
     schedule: Schedule,
     closure: Closure,
     where: NDArray[np.bool_],
+    bit: int,
     settings: Settings,
     places: Places,
 ) -> Schedule:
@@ -138,6 +149,7 @@ def _with_reactive(
     triggers["infections"] = closure.above * people / 100_000 / closure.reporting
     triggers["window"], triggers["delay"] = closure.window, closure.delay
     triggers["days"], triggers["closures_left"] = closure.days, closure.max_closures
+    triggers["bit"] = bit
     triggers["first_day"] = settings.day_number(closure.start or settings.start)
     triggers["last_day"] = settings.day_number(closure.end or settings.end)
     return schedule._replace(
@@ -148,25 +160,29 @@ def _with_reactive(
 
 @dataclass(frozen=True, eq=False)
 class Schooling:
-    """Who goes to school where, one row for each home and school's place."""
+    """Who goes to school where, one row for each home, school's place and age."""
 
     home: NDArray[np.int64]
     school: NDArray[np.int64]
     pupils: NDArray[np.float64]
+    closed_by: NDArray[np.uint8]  # the closure bits that shut their school
 
     @classmethod
-    def of(cls, places: Places, groups: Groups) -> Self:
-        to_school = (
-            groups.travels[DayType.REGULAR_WEEKDAY] & ~groups.travels[DayType.HOLIDAY_WEEKDAY]
-        )
-        home, commuting = groups.home[to_school], groups.people[to_school]
-        local = np.maximum(pupils(places) - np.bincount(home, commuting, len(places)), 0)
-        own = np.arange(len(places))
+    def of(cls, places: Places, groups: Groups, school_ages: SchoolAges) -> Self:
+        commuting = groups.people * groups.go_to_school
+        local = np.maximum(pupils(places, school_ages.ages) - groups.total(commuting), 0)
+        (place, age), away = np.nonzero(local), np.flatnonzero(commuting)
         return cls(
-            np.r_[own, home], np.r_[own, groups.destination[to_school]], np.r_[local, commuting]
+            np.r_[place, groups.home[away]],
+            np.r_[place, groups.destination[away]],
+            np.r_[local[place, age], commuting[away]],
+            school_ages.bits[np.r_[age, groups.age[away]]] | np.uint8(DayType.HOLIDAY_WEEKDAY),
         )
 
-    def pupil_days(self, calendar: NDArray[np.uint8], closed: NDArray[np.bool_]) -> NDArray:
+    def pupil_days(self, calendar: NDArray[np.uint8], closed: NDArray[np.uint8]) -> NDArray:
         """[place]: the days of school that its resident pupils have."""
-        open_days = ((calendar == DayType.REGULAR_WEEKDAY) & ~closed).sum(axis=0)
-        return np.bincount(self.home, self.pupils * open_days[self.school])
+        days = np.zeros(len(self.pupils))
+        for bits in np.flatnonzero(np.bincount(self.closed_by)).tolist():
+            open_days = ((calendar == DayType.REGULAR_WEEKDAY) & (closed & bits == 0)).sum(axis=0)
+            days += open_days[self.school] * (self.closed_by == bits)
+        return np.bincount(self.home, self.pupils * days, calendar.shape[1])

@@ -17,7 +17,7 @@ from pydantic import (
 
 from commuting.flows import CHILDREN_AND_ADULTS
 from districts import AgeBands, InputError
-from metapop.contacts import de_luca
+from metapop.contacts.matrix import YEARS
 from metapop.schedule.day_types import DAY_TYPES
 
 MOST_DAYS = 36_525
@@ -25,11 +25,18 @@ MOST_RUNS = 1_000_000
 FILE_KEYS = {
     *(("places", key) for key in ("population", "boundaries", "groups")),
     ("commuting", "flows"),
+    *(("contacts", key) for key in ("file", "posterior", "detail")),
+    *((day_type, "file") for day_type in DAY_TYPES),
     ("calendar", "holidays"),
     ("calibrate", "observed"),
     ("draw_from",),
 }
-KEYWORDS = ("none", "flemish")  # that some of those take in place of a file
+KEYWORDS = (
+    "none",
+    "flemish",
+    "smoothed",
+    "unsmoothed",
+)  # that some of those take in place of a file
 _YEARS = range(1700, 2250)  # what pandas and netCDF readers can all hold
 
 
@@ -128,32 +135,42 @@ class Seeds(Section):
 
 
 class Matrix(Section):
-    alternatives = ("normalised", "per_day")
+    alternatives = ("normalised", "per_day", "file")
 
     normalised: list[list[Amount]] | None = None
     per_day: list[list[Amount]] | None = None
+    file: str | None = None
 
 
 class Contacts(Section):
-    ages: Ages = list(CHILDREN_AND_ADULTS.starts)
-    regular_weekday: Matrix = Matrix(normalised=de_luca.NORMALISED["regular_weekday"])
-    regular_weekend: Matrix = Matrix(normalised=de_luca.NORMALISED["regular_weekend"])
-    holiday_weekday: Matrix = Matrix(normalised=de_luca.NORMALISED["holiday_weekday"])
-    holiday_weekend: Matrix = Matrix(normalised=de_luca.NORMALISED["holiday_weekend"])
+    file: str | None = None
+    units: Literal["per_day", "normalised"] = "per_day"  # of files
+    posterior: str | None = None
+    draw: Count | None = None  # which draw of the posterior; by default each run has its own
+    detail: str | None = None  # "smoothed", "unsmoothed", "none" or a file
+    ages: Ages = list(CHILDREN_AND_ADULTS.starts)  # of matrices written in the run file
+    regular_weekday: Matrix | None = None
+    regular_weekend: Matrix | None = None
+    holiday_weekday: Matrix | None = None
+    holiday_weekend: Matrix | None = None
 
     @model_validator(mode="after")
     def _matrices_fit_ages(self) -> Self:
         size = len(self.ages)
+        if self.file and self.posterior:
+            raise ValueError("give file or posterior, not both.")
+        if self.draw is not None and not self.posterior:
+            raise ValueError("draw needs a posterior.")
+        own_ages = tuple(self.ages) != CHILDREN_AND_ADULTS.starts
         for day_type in DAY_TYPES:
-            if tuple(self.ages) != CHILDREN_AND_ADULTS.starts and (
-                day_type not in self.model_fields_set
-            ):
+            matrix = getattr(self, day_type)
+            if own_ages and not (matrix or self.file or self.posterior):
                 raise ValueError(
                     f"other ages need all four matrices, and {day_type} is missing. "
                     "To keep the paper's matrices, set model.ages instead."
                 )
-            matrix = getattr(self, day_type)
-            if [len(row) for row in matrix.normalised or matrix.per_day or []] != [size] * size:
+            written = matrix and not matrix.file and (matrix.normalised or matrix.per_day or [[]])
+            if written and [len(row) for row in written] != [size] * size:
                 raise ValueError(f"{day_type} must have {size} rows of {size}, one for each age.")
         return self
 
@@ -177,6 +194,7 @@ class Closure(Section):
     """Reactive if it has `above`; then `start` and `end` bound the days on which it may begin."""
 
     where: Annotated[Names, Field(min_length=1)] | None = None
+    ages: Annotated[Names, Field(min_length=1)] | None = None
     start: Date | None = None
     end: Date | None = None
     days: Days | None = None
@@ -204,14 +222,21 @@ class Closure(Section):
 
 
 class Model(Section):
-    kind: Literal["seir"] = "seir"
+    kind: Literal["seir", "cohorts"] = "seir"
     ages: Ages | None = None
     stochastic: bool = True
+
+    @model_validator(mode="after")
+    def _cohorts_are_single_years(self) -> Self:
+        if self.kind == "cohorts" and self.ages and tuple(self.ages) != YEARS.starts:
+            raise ValueError("cohorts are single years. To report these ages, use output.ages.")
+        return self
 
 
 class Output(Section):
     every: Literal["day", "week"] = "day"
     by: str | None = None
+    ages: Ages | None = None
     compartments: bool = False
 
 
@@ -279,7 +304,13 @@ class Settings(Section):
 
     @property
     def ages(self) -> AgeBands:
+        if self.model.kind == "cohorts":
+            return YEARS
         return AgeBands(tuple(self.model.ages or self.contacts.ages))
+
+    @property
+    def output_ages(self) -> AgeBands:
+        return AgeBands(tuple(self.output.ages)) if self.output.ages else self.ages
 
     @property
     def days(self) -> pd.DatetimeIndex:

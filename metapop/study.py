@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,10 @@ from metapop.io import runfile
 from metapop.io.draws import Draws, read_draws
 from metapop.io.places import read_places
 from metapop.io.sweeps import Variant, variants
+from metapop.mixing import day_type_matrices
+from metapop.models.draws import Purpose, Stream, generator
 from metapop.scenario import Scenario
+from metapop.schedule.school_ages import SchoolAges
 from metapop.settings import Settings
 
 BASELINE = "baseline"
@@ -53,11 +58,22 @@ class Study:
     @property
     def runs(self) -> int:
         stochastic = any(one.settings.model.stochastic for one in self.scenarios.values())
-        return self.settings.runs if stochastic or self.draws else 1
+        return self.settings.runs if stochastic or self.draws or self._draws_contacts else 1
 
     @property
     def days(self) -> pd.DatetimeIndex:
         return self.settings.days
+
+    @property
+    def _draws_contacts(self) -> bool:
+        return bool(self.settings.contacts.posterior) and self.settings.contacts.draw is None
+
+    def drawn_values(self, stream: Stream) -> dict[str, float]:
+        """The keys that have a value of their own in the run with this stream."""
+        values = dict(self.draws.pick(stream)) if self.draws else {}
+        if self._draws_contacts:
+            values["contacts.draw"] = int(generator(stream, Purpose.CONTACTS).integers(2**31))
+        return values
 
     def with_values(self, values: Mapping[str, float], scenarios: bool = True) -> "Study":
         """The study with other values of some dotted keys. Scenarios' own values still win."""
@@ -92,7 +108,7 @@ def load(
 
 def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flows | None) -> Study:
     table = runfile.with_preset(table)
-    settings, _ = _all_settings(table)
+    settings = runfile.validate({key: table[key] for key in table if key != "scenarios"})
     own_places = places is not None or settings.places is not None
     places = _places(settings, folder) if places is None else places
     if not 0 < places.people.sum() <= MOST_PEOPLE:
@@ -102,7 +118,17 @@ def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flo
     with blame("output.by"):
         places.units(settings.output.by or places.level)
 
-    builder, draws = Builder(places, own_places, folder, flows), None
+    table = _with_ages_of_matrices(table, settings, places, folder)
+    settings, changed = _all_settings(table)
+    with blame("output.ages"):
+        settings.ages.membership(settings.output_ages)
+    school_ages = SchoolAges(settings.ages)
+    with blame("closures.ages"):
+        for one in (settings, *(own for own, _ in changed.values())):
+            for closure in one.closures:
+                school_ages = school_ages.including(closure.ages)
+
+    builder, draws = Builder(places, own_places, folder, flows, school_ages), None
     if settings.draw_from:
         with blame("draw_from"):
             draws = read_draws(folder / settings.draw_from)
@@ -114,6 +140,20 @@ def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flo
     study = _built(table, builder)
     scenarios = {"scenarios": table["scenarios"]} if table.get("scenarios") else {}
     return replace(study, table=study.settings.as_table() | scenarios, draws=draws)
+
+
+def _with_ages_of_matrices(
+    table: runfile.Table, settings: Settings, places: Places, folder: Path
+) -> runfile.Table:
+    """Unless the run file says otherwise, the model takes the bands of its matrix files."""
+    if settings.model.ages or settings.model.kind == "cohorts":
+        return table
+    ages = reduce(or_, (one.ages for one in day_type_matrices(settings.contacts, places, folder)))
+    return (
+        table
+        if ages == settings.ages
+        else runfile.override(table, {"model": {"ages": list(ages.starts)}})
+    )
 
 
 def _built(table: runfile.Table, builder: Builder) -> Study:

@@ -348,7 +348,7 @@ def test_iso_weeks_places_bands_and_gaps(tmp_path):
         ("week,count\n2016-W01,-3", {}, "row 2: count is -3"),
         ("week,count\n2016-W01,3\n2016-01-04,4", {}, "row 3: this period is listed twice"),
         ("date,count\n2016-01-04,3\n2016-01-14,4", {}, "whole number of weeks apart"),
-        ("week,age,count\n2016-W01,5-14,3", {}, "cut across the model's"),
+        ("week,age,count\n2016-W01,5-14,3", {}, "model.ages: the ages 5-14 cut across"),
         ("week,count\n2016-W01,3", {"places": "Ghent"}, "no observed series lies within"),
         ("week,count\n2016-W01,3", {"unit": "per_100000"}, "column is called count"),
         (

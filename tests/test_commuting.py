@@ -1,4 +1,5 @@
 import importlib.util
+import io
 
 import numpy as np
 import pandas as pd
@@ -151,5 +152,10 @@ def test_the_embedded_figures_can_be_recomputed(source):
     spec.loader.exec_module(recompute)
     for figures in recompute.FIGURES:
         for name, text in figures(source).items():
-            if name.endswith(".csv"):  # outlines can differ in their last digit with GEOS's version
+            if "smoothed" in name:  # the solver's last digits may differ by machine
+                stored, fresh = (
+                    pd.read_csv(f, index_col=0) for f in (ROOT / name, io.StringIO(text))
+                )
+                np.testing.assert_allclose(stored, fresh, atol=1e-3)
+            elif name.endswith(".csv"):  # so may those of the outlines
                 assert (ROOT / name).read_text() == text, name

@@ -13,7 +13,10 @@ import shapely
 
 from commuting import ChildShares
 from districts import Places, belgium
+from metapop.contacts import smooth
+from metapop.io.contacts import read_survey
 from metapop.io.places import read_flows, read_places
+from metapop.mixing import POLYMOD_AGES, SMOOTHED_POLYMOD
 
 ROOT = Path(__file__).resolve().parents[1]
 OUTLINE_TOLERANCE = 0.005  # degrees: 350 m east to west, 550 m north to south
@@ -84,7 +87,14 @@ def illness_figures(source: Path) -> dict[str, str]:
     return {"runs/ili-2016-17.csv": rates.to_csv(lineterminator="\n")}
 
 
-FIGURES = (french_figures, belgian_figures, illness_figures)
+def contact_figures(source: Path) -> dict[str, str]:
+    diaries = (source / f"contacts/polymod_{part}.csv.gz" for part in ("participants", "contacts"))
+    plain = read_survey(*diaries).select(country="Belgium").mean(POLYMOD_AGES, belgium())
+    table = smooth(plain).frame.round(7).to_csv(lineterminator="\n", float_format="%.5g")
+    return {str(SMOOTHED_POLYMOD.relative_to(ROOT)): table}
+
+
+FIGURES = (french_figures, belgian_figures, illness_figures, contact_figures)
 
 
 def main(source: Path) -> None:

@@ -17,7 +17,7 @@ from scipy.special import gammaln, logsumexp, xlogy
 from scipy.stats import multivariate_normal
 
 from districts import InputError
-from metapop.calibration.job import Checkpoint, Floats, Job, Level, effective_size
+from metapop.calibration.job import Checkpoint, Floats, Job, Level, effective_size, systematic
 from metapop.ensemble.epidemic import Epidemic, model_of
 from metapop.ensemble.threads import in_order, tracked
 from metapop.io.draws import OBSERVATION_KEYS
@@ -82,13 +82,6 @@ class Reporting:
         return (
             rng.negative_binomial(self.size, self.size / (self.size + mean)) / self.counts_per_unit
         )
-
-
-def systematic(weights: Floats, size: int, rng: np.random.Generator) -> NDArray[np.intp]:
-    """Resample with one uniform, so that each particle gets its due, rounded up or down."""
-    running = np.cumsum(weights)
-    marks = (rng.random() + np.arange(size)) / size * running[-1]
-    return np.minimum(np.searchsorted(running, marks, side="right"), len(weights) - 1)
 
 
 class Pass:

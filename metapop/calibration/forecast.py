@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from districts.errors import refuse
-from metapop.calibration.filtering import Pass, Reporting, systematic
-from metapop.calibration.job import Floats, Job
+from metapop.calibration.filtering import Pass, Reporting
+from metapop.calibration.job import Floats, Job, systematic
 from metapop.ensemble.epidemic import Epidemic
 from metapop.ensemble.simulation import Record, Simulation, stacked
 from metapop.models.draws import run_stream

@@ -153,6 +153,13 @@ def _observation_priors(options: Calibrate, observed: Observations) -> dict[str,
     }
 
 
+def systematic(weights: Floats, size: int, rng: np.random.Generator) -> NDArray[np.intp]:
+    """Resample with one uniform, so that each particle gets its due, rounded up or down."""
+    running = np.cumsum(weights)
+    marks = (rng.random() + np.arange(size)) / size * running[-1]
+    return np.minimum(np.searchsorted(running, marks, side="right"), len(weights) - 1)
+
+
 def effective_size(weights: Floats) -> float:
     """Equation S14."""
     return float(weights.sum() ** 2 / (weights**2).sum())

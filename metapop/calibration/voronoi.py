@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 from scipy.stats import qmc
 
 from metapop.calibration.cells import draw_in_cell
-from metapop.calibration.job import Checkpoint, Floats, Job, Level, effective_size
+from metapop.calibration.job import Checkpoint, Floats, Job, Level, effective_size, systematic
 from metapop.ensemble.epidemic import Epidemic, model_of
 from metapop.ensemble.threads import in_order, tracked
 from metapop.models.draws import run_stream
@@ -58,6 +58,12 @@ def weighted_least_squares(job: Job, point: Floats) -> float:
     return float(np.average(scores, weights=observed.people * observed.fitted))
 
 
+def _weights(wls: Floats) -> Floats:
+    """Equation S12, whose numerator the supplement leaves out."""
+    inverse = 1 / np.maximum(wls, _SMALLEST_WLS)
+    return inverse / inverse.sum()
+
+
 def has_settled(levels: list[Level]) -> bool:
     """Equal weights mean success only once the particles have drawn together."""
     last = levels[-1]
@@ -73,19 +79,24 @@ def search(job: Job, checkpoint: Checkpoint, threads: int, progress: bool) -> li
             scores = in_order(partial(weighted_least_squares, job), points, threads)
             title = f"Level {number + 1} of at most {job.options.levels}"
             checkpoint.save(key, np.array(list(tracked(scores, len(points), title, progress))))
-        weights = 1 / np.maximum(checkpoint[key], _SMALLEST_WLS)  # equation S12
-        levels.append(Level(points, weights / weights.sum(), checkpoint[key]))
+        levels.append(Level(points, _weights(checkpoint[key]), checkpoint[key]))
         if has_settled(levels):
             break
     return levels
 
 
 def _next_points(job: Job, levels: list[Level]) -> Floats:
-    """Equation S13. Earlier levels' particles bound the cells too, or they would never shrink."""
+    """Equation S13, among the best particles so far.
+
+    All earlier particles bound the cells, or they would never shrink. Drawing from the last level
+    alone loses good particles by chance, and stalls partway along a ridge.
+    """
     rng = job.rng(len(levels))
     if not levels:
         return qmc.LatinHypercube(len(job.space), seed=rng).random(job.options.first_particles)
-    sites = np.concatenate([level.points for level in reversed(levels)])
-    weights = levels[-1].weights
-    parents = rng.choice(len(weights), job.options.particles or PARTICLES, p=weights)
+    sites = np.concatenate([level.points for level in levels])
+    wls = np.concatenate([level.wls for level in levels])
+    size = job.options.particles or PARTICLES
+    best = np.argsort(wls, kind="stable")[:size]
+    parents = best[systematic(_weights(wls[best]), size, rng)]
     return np.array([draw_in_cell(sites, parent, rng) for parent in parents])

@@ -9,6 +9,8 @@ from typing import Annotated
 import typer
 
 import metapop
+from metapop.cli import contacts
+from metapop.cli.contacts import Overwrite
 
 BAD_INPUT = 2
 
@@ -19,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+app.add_typer(contacts.app, name="contacts")
 
 
 def _print_version(asked: bool) -> None:
@@ -62,7 +64,7 @@ def run(
     digest = run_into(out, study, threads, overwrite, progress=True, report=not no_report)
     digest.results.close()
     print_study(study)
-    print_summary(digest.summary.head(len(study.settings.ages) + 1))
+    print_summary(digest.summary.head(len(study.settings.output_ages) + 1))
     if len(study.scenarios) > 1:
         print_comparison(digest.comparison)
     print(f"Results are in {out}" + ("" if no_report else f"; start with {out / REPORT}"))

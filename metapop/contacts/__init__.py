@@ -1,1 +1,7 @@
-"""Contact matrices."""
+"""Contact matrices: their one type, estimates from diaries, and smoothing to single years."""
+
+from metapop.contacts.matrix import ContactMatrix
+from metapop.contacts.smoothing import curvature, extend, smooth
+from metapop.contacts.survey import Posterior, Survey
+
+__all__ = ["ContactMatrix", "Posterior", "Survey", "curvature", "extend", "smooth"]

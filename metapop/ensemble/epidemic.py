@@ -14,8 +14,7 @@ from metapop.scenario import Scenario
 
 
 def model_of(scenario: Scenario) -> PatchModel:
-    options = scenario.settings.model
-    return model_class(options.kind, options.stochastic)(scenario.inputs)
+    return model_class(scenario.settings.model.stochastic)(scenario.inputs)
 
 
 class Epidemic:

@@ -17,6 +17,7 @@ class Recording:
     unit: NDArray[np.intp]  # [place]: the patch that it is reported under
     codes: pd.Index  # [patch]
     people: NDArray[np.int64]  # [place]
+    first_ages: NDArray[np.intp]  # [age kept]: the first of the model's classes in it
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -25,7 +26,8 @@ class Recording:
         first_days = np.flatnonzero(begins)
         last_days = np.append(first_days[1:], len(days)) - 1
         unit, codes = study.places.units(output.by or study.places.level)
-        return cls(first_days, last_days, unit, codes, study.places.people.sum(axis=1))
+        first_ages = study.settings.ages.band_of(study.settings.output_ages.starts)
+        return cls(first_days, last_days, unit, codes, study.places.people.sum(axis=1), first_ages)
 
     def by_period(self, values: NDArray) -> NDArray:
         """[time, ...] from [day, ...]."""
@@ -40,6 +42,12 @@ class Recording:
         order = np.argsort(self.unit, kind="stable")
         first = np.searchsorted(self.unit[order], np.arange(len(self.codes)))
         return np.add.reduceat(values.take(order, axis), first, axis, dtype=values.dtype)
+
+    def by_age(self, values: NDArray) -> NDArray:
+        """The values with their last axis summed to the ages kept."""
+        if len(self.first_ages) == values.shape[-1]:
+            return values
+        return np.add.reduceat(values, self.first_ages, axis=-1, dtype=values.dtype)
 
     def days_by_patch(self, flagged: NDArray[np.bool_]) -> NDArray[np.float32]:
         """[time, patch]: the days flagged in [day, place], as a mean over residents."""

@@ -52,8 +52,7 @@ class Simulation:
         return a.schedule.days_shared(b.schedule)
 
     def __call__(self, run: int) -> Record:
-        if draws := self.study.draws:
-            values = draws.pick(run_stream(self.study.settings.seed, run))
+        if values := self.study.drawn_values(run_stream(self.study.settings.seed, run)):
             return Simulation(self.study.with_values(values))(run)
         trunk = self._start(self._baseline, run)
         records = {}
@@ -76,11 +75,13 @@ class Simulation:
         if epidemic.stocks:
             counts |= zip(COMPARTMENTS, np.stack(epidemic.stocks, axis=1), strict=True)
         record = {
-            name: recording.by_patch(values, axis=1).astype(self._dtype, copy=False)
+            name: recording.by_age(recording.by_patch(values, axis=1)).astype(
+                self._dtype, copy=False
+            )
             for name, values in counts.items()
         }
         pupil_days = scenario.schooling.pupil_days(scenario.calendar, closed)
         record["pupil_days"] = recording.by_patch(pupil_days, axis=0)
         if self._closures:
-            record["closed"] = recording.days_by_patch(closed)
+            record["closed"] = recording.days_by_patch(closed > 0)
         return record

@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from districts import AgeBands, InputError, Places
-from districts.ages import age_span
 from districts.errors import blame, refuse
 from metapop.io.tables import read_table, with_numbers
 from metapop.observations import Observations
@@ -124,13 +123,8 @@ def _periods(table: pd.DataFrame) -> tuple[pd.Series, int]:
 
 def _cells(place: str, age: str, places: Places, ages: AgeBands) -> NDArray[np.bool_]:
     where = np.ones(len(places), bool) if place.casefold() in _TOTALS else places.select([place])
-    start, stop = (0, np.inf) if age.casefold() in _TOTALS else age_span(age)
-    if start not in ages.starts or stop not in ages.stops:
-        raise InputError(
-            f"the ages {age} cut across the model's ({', '.join(ages.labels)}). "
-            "Set model.ages so that a class begins where each observed band does."
-        )
-    return where[:, None] & (np.array(ages.starts) >= start) & (np.array(ages.stops) <= stop)
+    with blame("model.ages"):
+        return where[:, None] & ages.within("0+" if age.casefold() in _TOTALS else age)
 
 
 def _name(place: str, age: str, places: Places) -> str:

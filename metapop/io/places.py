@@ -12,6 +12,7 @@ from commuting import Flows
 from districts import InputError, Places
 from districts.belgian import with_belgian_districts
 from districts.errors import blame, refuse
+from districts.places import NATION
 from metapop.io.tables import column_name, read_table, require, with_numbers
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ def read_places(
         table = read_table(Path(population))
         require(table, ["age", "population"])
         others = list(table.columns.drop(["age", "population"]))
+        if not others:
+            table = table.assign(patch=NATION)
         code_columns = (*(others if len(others) == 1 else ()), *_CODE_COLUMNS)
         table = with_numbers(_with_patch(table, code_columns), ["population"])
         repeated = table[table.duplicated([name for name in table if name != "population"])]

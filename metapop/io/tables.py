@@ -2,8 +2,10 @@
 
 import codecs
 import csv
+import gzip
 import io
 import warnings
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -13,6 +15,7 @@ import pandas as pd
 from districts import InputError
 from districts.errors import refuse, suggest
 
+_GZIP = b"\x1f\x8b"
 _DELIMITERS = ",;\t|"
 
 
@@ -20,8 +23,9 @@ def read_text(path: Path) -> str:
     """A file's text, from UTF-8, UTF-16 with its mark, or Windows-1252."""
     try:
         raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.") from None
+        raw = gzip.decompress(raw) if raw.startswith(_GZIP) else raw
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}.") from None
     marked = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     for encoding in ["utf-16"] if marked else ["utf-8-sig", "cp1252"]:
         try:

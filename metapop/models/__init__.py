@@ -5,6 +5,6 @@ from metapop.models.interface import PatchModel
 from metapop.models.seir import Seir
 
 
-def model_class(kind: str, stochastic: bool) -> type[PatchModel]:
-    """The model that a run file asks for."""
+def model_class(stochastic: bool) -> type[PatchModel]:
+    """Cohorts are the same model on other ages and contacts."""
     return Seir if stochastic else ExpectedSeir

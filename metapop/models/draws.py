@@ -33,6 +33,7 @@ class Purpose(IntEnum):
     WHO_IS_SEEDED = 4
     PARAMETERS = 5
     CALIBRATION = 6
+    CONTACTS = 7
 
 
 def run_stream(seed: int, run: int) -> Stream:

@@ -1,6 +1,6 @@
 """The lasting groups of the commuter model: people of one home, destination, age and week."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Self
 
@@ -68,6 +68,16 @@ class Groups:
         return cls(
             home[order], destination[order], age[order], people[order], travels, staying.shape
         )
+
+    def with_closed_ages(self, shut: NDArray[np.bool_]) -> Self:
+        """With more day types, on which pupils of the ages in `shut[day type, age]` stay home."""
+        usual = self.travels[np.arange(len(shut)) % len(DayType)]
+        return replace(self, travels=usual & ~(shut[:, self.age] & self.go_to_school))
+
+    @property
+    def go_to_school(self) -> NDArray[np.bool_]:
+        """[group]: whether they are pupils who commute."""
+        return self.travels[DayType.REGULAR_WEEKDAY] & ~self.travels[DayType.HOLIDAY_WEEKDAY]
 
     def __len__(self) -> int:
         return len(self.people)

@@ -11,6 +11,7 @@ from metapop.report.figures import (
 )
 from metapop.report.html import write_report
 from metapop.report.maps import plot_flows, plot_map, plot_scenario_maps, plot_weekly_maps
+from metapop.report.matrices import plot_matrix
 
 __all__ = [
     "map_table",
@@ -20,6 +21,7 @@ __all__ = [
     "plot_flows",
     "plot_incidence",
     "plot_map",
+    "plot_matrix",
     "plot_reproduction",
     "plot_scenario_maps",
     "plot_sweep",

@@ -1,21 +1,18 @@
 """School closures: on set dates, or when recent incidence passes a threshold."""
 
-import numpy as np
 from numpy.typing import NDArray
 
 from metapop.jit import compiled, inlined
-from metapop.schedule.day_types import DayType, Schedule
-
-_HOLIDAY = np.uint8(DayType.HOLIDAY_WEEKDAY)  # the bit that a day type has in a holiday
+from metapop.schedule.day_types import Schedule
 
 
 @inlined
-def close(schedule: Schedule, place: int, first_day: int, days: int) -> None:
+def close(schedule: Schedule, place: int, first_day: int, days: int, bit: int) -> None:
     """The place mixes as on a holiday, and the pupils of its schools stay at home."""
     for day in range(first_day, min(first_day + days, len(schedule.closed))):
-        schedule.closed[day, place] = True
-        schedule.mixing[day, place] |= _HOLIDAY
-        schedule.travel[day, place] |= _HOLIDAY
+        schedule.closed[day, place] |= bit
+        schedule.mixing[day, place] |= bit
+        schedule.travel[day, place] |= bit
 
 
 @compiled
@@ -33,6 +30,6 @@ def react(schedule: Schedule, incidence: NDArray, day: int) -> None:
                 infections += incidence[past, place * ages : (place + 1) * ages].sum()
         if infections > trigger["infections"]:
             for place in members:
-                close(schedule, place, day, trigger["days"])
+                close(schedule, place, day, trigger["days"], trigger["bit"])
             trigger["closures_left"] -= 1
             trigger["first_day"] = day + trigger["days"]

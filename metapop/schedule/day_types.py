@@ -26,6 +26,7 @@ TRIGGER = np.dtype(
         ("window", np.int64),  # days
         ("delay", np.int64),  # days from the window's end until its infections are known
         ("days", np.int64),  # of a closure
+        ("bit", np.int64),  # that a closure adds to the day type
         ("closures_left", np.int64),
         ("first_day", np.int64),  # on which a closure may start; each closure moves it on
         ("last_day", np.int64),
@@ -38,7 +39,7 @@ class Schedule(NamedTuple):
 
     mixing: NDArray[np.uint8]  # [day, place]: the day type whose contacts apply there
     travel: NDArray[np.uint8]  # [day, place]: the day type that says who commutes there
-    closed: NDArray[np.bool_]  # [day, place]
+    closed: NDArray[np.uint8]  # [day, place]: the bits that closures have added to those
     triggers: NDArray[np.void]  # of TRIGGER
     members: NDArray[np.int64]
 

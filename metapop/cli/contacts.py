@@ -1,0 +1,145 @@
+"""The `metapop contacts` commands."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from districts import Places
+
+app = typer.Typer(
+    help="Estimate contact matrices from diaries, and smooth them.", no_args_is_help=True
+)
+
+Population = Annotated[
+    Path, typer.Option(metavar="FILE", help="age and population; any places are summed.")
+]
+Out = Annotated[
+    Path, typer.Option(metavar="FILE.csv", help="Contacts a day, participants in rows.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+
+Estimator = StrEnum("Estimator", ["posterior", "mean"])
+Smoother = StrEnum("Smoother", ["exact", "exchange"])
+Keep = StrEnum("Keep", ["sums", "means"])
+
+
+def _prepare(population: Path, overwrite: bool, *outputs: Path | None) -> "Places":
+    from metapop.io.output import prepare_folder
+    from metapop.io.places import read_places
+
+    for path in filter(None, outputs):
+        prepare_folder(path.parent, (path.name,), overwrite)
+    return read_places(population)
+
+
+@app.command()
+def estimate(
+    participants: Annotated[Path, typer.Option(metavar="FILE")],
+    contacts: Annotated[Path, typer.Option(metavar="FILE")],
+    population: Population,
+    ages: Annotated[str, typer.Option(metavar="0,5,15,65", help="The first age of each band.")],
+    out: Out,
+    country: str | None = None,
+    day_type: Annotated[
+        str | None,
+        typer.Option(help='One like regular_weekday; weekday or weekend; or "each" for all four.'),
+    ] = None,
+    setting: Annotated[str | None, typer.Option(help="home, work, school, leisure, ...")] = None,
+    physical: Annotated[bool, typer.Option("--physical", help="Only contacts with touch.")] = False,
+    imputed: Annotated[bool, typer.Option(help="Count contacts marked is_imputed.")] = True,
+    method: Estimator = Estimator.posterior,
+    posterior: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Also write intervals, for runs to draw from."),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Estimate a matrix from diaries in the layout of socialcontactdata.org."""
+    from districts import AgeBands, InputError
+    from metapop.io.contacts import EVERY_DAY, read_survey, write_by_day_type
+
+    starts = ages.replace(" ", "").split(",")
+    if not all(start.isdecimal() for start in starts):
+        raise InputError(f"--ages: {ages!r} should be whole numbers, like 0,5,15,65.")
+    if posterior and method == Estimator.mean:
+        raise InputError("--posterior: the plain mean has none. Leave out --method mean.")
+    bands, places = (
+        AgeBands(tuple(map(int, starts))),
+        _prepare(population, overwrite, out, posterior),
+    )
+    whole = read_survey(participants, contacts).select(
+        country=country,
+        day_type=None if day_type == "each" else day_type,
+        setting=setting,
+        physical=physical,
+        imputed=imputed,
+    )
+    surveys = whole.by_day_type() if day_type == "each" else {EVERY_DAY: whole}
+    if method == Estimator.mean:
+        matrices = {name: survey.mean(bands, places) for name, survey in surveys.items()}
+    else:
+        posteriors = {name: survey.posterior(bands, places) for name, survey in surveys.items()}
+        matrices = {name: one.mean for name, one in posteriors.items()}
+        if posterior:
+            write_by_day_type({name: one.table for name, one in posteriors.items()}, posterior)
+    write_by_day_type({name: one.frame.reset_index() for name, one in matrices.items()}, out)
+
+    for name, survey in surveys.items():
+        counts = f"{len(survey.participants):,} participants, {len(survey.contacts):,} contacts"
+        print(f"{name}: {counts}" if name else counts)
+        if empty := survey.empty_bands(bands):
+            print(
+                f"Note: no participant is aged {', '.join(empty)}; those rows rest on the others."
+            )
+    for note in dict.fromkeys(note for survey in surveys.values() for note in survey.notes):
+        print(f"Note: {note}")
+    print(f"Wrote {out}")
+
+
+@app.command()
+def smooth(
+    matrix: Annotated[Path, typer.Argument(metavar="MATRIX.csv")],
+    population: Population,
+    out: Out,
+    method: Smoother = Smoother.exact,
+    keep: Annotated[
+        Keep, typer.Option(help="Of each block: plain, or population-weighted.")
+    ] = Keep.sums,
+    moves: Annotated[int, typer.Option(min=0, help="Of the exchange method.")] = 100_000_000,
+    seed: Annotated[int, typer.Option(min=0, help="Of the exchange method.")] = 0,
+    normalised: Annotated[
+        bool, typer.Option("--normalised", help="The matrix holds De Luca et al.'s C.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Heat maps before and after: .png .svg .pdf")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Extend a matrix to single years of age, and smooth it."""
+    from districts import InputError
+    from metapop import contacts
+    from metapop.io.contacts import read_matrix
+    from metapop.io.output import write_bytes, write_csv
+
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot: {plot} should end in .png, .svg or .pdf.")
+    places = _prepare(population, overwrite, out)
+    given = read_matrix(matrix, places, "normalised" if normalised else "per_day")
+    options = {"method": method.value, "keep": keep.value, "moves": moves, "seed": seed}
+    after = contacts.smooth(given, **options)  # type: ignore[arg-type]
+    write_csv(after.frame.reset_index(), out)
+    if plot:
+        from metapop.report import plot_matrix, style
+
+        before, (left, right) = contacts.extend(given), style.off_screen(8, 3.3).subplots(1, 2)
+        top = max(before.per_day.max(), after.per_day.max())
+        plot_matrix(before, "Extended by population", top=top, ax=left)
+        plot_matrix(after, "Smoothed", top=top, ax=right)
+        write_bytes(style.rendered(left, plot.suffix.lower()[1:]), plot)
+    print(
+        f"Curvature {contacts.curvature(given):.5g} before, {contacts.curvature(after):.5g} after"
+    )
+    print(f"Wrote {out}")

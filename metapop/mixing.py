@@ -1,0 +1,101 @@
+"""From a scenario's [contacts] to the matrices that its model takes."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import districts
+from commuting.flows import CHILDREN_AND_ADULTS, pupils
+from districts import AgeBands, Places
+from districts.errors import blame
+from metapop.contacts import ContactMatrix, de_luca, extend
+from metapop.contacts.matrix import YEARS, Floats
+from metapop.io.contacts import (
+    EVERY_DAY,
+    read_matrices,
+    read_matrix,
+    read_posteriors,
+    warn_unless_reciprocal,
+)
+from metapop.schedule.day_types import DAY_TYPES, DayType
+from metapop.settings import Contacts, Settings
+
+SMOOTHED_POLYMOD = Path(__file__).parent / "contacts/data/polymod_belgium_smoothed.csv"
+POLYMOD_AGES = AgeBands(tuple(range(0, 71, 5)))
+
+
+def day_type_matrices(contacts: Contacts, places: Places, folder: Path) -> list[ContactMatrix]:
+    """Each day type's own key wins, then the section's file, then De Luca et al.'s matrix."""
+    shared: dict[str, ContactMatrix] = {}
+    if contacts.file:
+        shared = read_matrices(folder / contacts.file, places, contacts.units)
+    elif contacts.posterior:
+        rng = np.random.default_rng(contacts.draw or 0)
+        for day_type, posterior in read_posteriors(folder / contacts.posterior, places).items():
+            shared[day_type] = posterior.mean if contacts.draw is None else posterior.draw(rng)
+
+    def matrix(day_type: str) -> ContactMatrix:
+        own = getattr(contacts, day_type)
+        if own is None:
+            paper = de_luca.NORMALISED[day_type], CHILDREN_AND_ADULTS, places
+            given = shared.get(day_type, shared.get(EVERY_DAY))
+            return given or ContactMatrix.from_normalised(*paper)
+        if own.file:
+            return read_matrix(folder / own.file, places, contacts.units)
+        build: Callable = ContactMatrix if own.per_day else ContactMatrix.from_normalised
+        written = build(own.per_day or own.normalised, AgeBands(tuple(contacts.ages)), places)
+        warn_unless_reciprocal(written, f"contacts.{day_type}")
+        return written
+
+    with blame("contacts"):
+        return [matrix(day_type) for day_type in DAY_TYPES]
+
+
+@cache
+def polymod(smoothed: bool) -> ContactMatrix:
+    """POLYMOD Belgium on single years, with or without smoothing."""
+    belgium, cells = districts.belgium(), pd.read_csv(SMOOTHED_POLYMOD, index_col=0).to_numpy()
+    if smoothed:
+        return ContactMatrix(cells, YEARS, belgium)
+    blocks = YEARS.membership(POLYMOD_AGES)  # smoothing kept their sums
+    return extend(
+        ContactMatrix(
+            blocks.T @ cells @ blocks / blocks.sum(axis=0)[:, None], POLYMOD_AGES, belgium
+        )
+    )
+
+
+def normalised_contacts(settings: Settings, places: Places, folder: Path) -> Floats:
+    """[day type, age, age] on the model's ages."""
+    matrices = day_type_matrices(settings.contacts, places, folder)
+    name = settings.contacts.detail or ("smoothed" if settings.model.kind == "cohorts" else "none")
+    with blame("contacts.detail"):
+        if name == "none":
+            return np.array([matrix.regroup(settings.ages).normalised for matrix in matrices])
+        built_in = name in ("smoothed", "unsmoothed")
+        detail = polymod(name == "smoothed") if built_in else read_matrix(folder / name, places)
+        detail = detail.reciprocal(pooled=True)
+        return np.array([m.with_detail(detail, settings.ages).normalised for m in matrices])
+
+
+def with_closed_ages(
+    contacts: Floats, shut: NDArray[np.bool_], places: Places, ages: AgeBands
+) -> Floats:
+    """The matrices of every day type, where `shut[day type, age]` are the ages out of school.
+
+    Their contacts are a holiday's. Contacts among adults move towards a holiday's with the share
+    of pupils who are out, so that closing every age is the same as a holiday.
+    """
+    day_type = np.arange(len(shut)) % len(DayType)
+    at_school = pupils(places, ages).sum(axis=0)
+    adult = np.array(ages.starts) >= CHILDREN_AND_ADULTS.starts[1]
+    share_out = shut @ at_school / max(at_school.sum(), 1)
+    towards = np.where(
+        shut[:, :, None] | shut[:, None, :], 1, share_out[:, None, None] * np.outer(adult, adult)
+    )
+    holiday = contacts[day_type | DayType.HOLIDAY_WEEKDAY]
+    return towards * holiday + (1 - towards) * contacts[day_type]
