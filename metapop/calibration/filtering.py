@@ -3,32 +3,34 @@
 A particle keeps its model's parameters for life, so few of a wide prior's would survive. Smaller
 passes with a weakened likelihood therefore find where to draw them from. The last pass takes the
 full likelihood, and its weights undo that choice, so that it estimates the posterior under the
-prior. The surveillance's parameters need no simulation, so Metropolis steps keep those moving.
+prior.
+
+The surveillance's parameters need no simulation, so every particle is weighed under a few hundred
+*guesses* of them at once. With one guess each, good epidemics would be lost to bad guesses.
 """
 
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, logsumexp, xlogy
-from scipy.stats import multivariate_normal
 
 from districts import InputError
 from metapop.calibration.job import Checkpoint, Floats, Job, Level, effective_size, systematic
+from metapop.calibration.proposal import Proposal, Sample
 from metapop.ensemble.epidemic import Epidemic, model_of
 from metapop.ensemble.threads import in_order, tracked
 from metapop.io.draws import OBSERVATION_KEYS
 from metapop.study import BASELINE
 
-PARTICLES = 4000
+PARTICLES = 2000
 POWERS = (1 / 30, 1 / 8, 1 / 3, 1)  # of the likelihood, in each pass
 _RESAMPLE_BELOW = 0.5  # of the particles, in effective size
-_FROM_PRIOR = 0.1  # of each proposal, which bounds the weights that undo it
-_WIDENING = 1.5  # of a proposal's variance
-_SWEEPS = 4  # of Metropolis steps after each period
+_GUESSES = 400
 _BATCH = 25
 
 Item = TypeVar("Item")
@@ -42,7 +44,7 @@ def negative_binomial(count: Floats, mean: Floats, size: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Reporting:
-    """How surveillance sees infections. The first three are [particle, 1]."""
+    """How surveillance sees infections. The first three are [point, 1]."""
 
     share: Floats
     background: Floats  # other illness, per 100,000 a period
@@ -67,15 +69,18 @@ class Reporting:
         )
 
     def mean(self, infections: Floats) -> Floats:
-        """[..., particle, series], in the observations' unit."""
+        """[..., point, series], in the observations' unit."""
         return self.share * infections + self.background * self.per_100000
 
     def log_likelihood(self, values: Floats, infections: Floats) -> Floats:
-        """[particle], from values [period, series] and infections [period, particle, series]."""
-        period, series = np.nonzero(np.isfinite(values))  # missing values say nothing
-        counts = values[period, series] * self.counts_per_unit
-        means = self.mean(infections)[period, :, series].T * self.counts_per_unit
-        return negative_binomial(counts, means, self.size).sum(axis=1)
+        """[particle, point], from a period's values [series] and infections [particle, series]."""
+        total, scale = np.zeros((len(infections), len(self.share))), self.counts_per_unit
+        for series in np.flatnonzero(np.isfinite(values)):  # missing values say nothing
+            mean = (
+                self.share.T * infections[:, [series]] + self.background.T * self.per_100000[series]
+            )
+            total += negative_binomial(values[series] * scale, mean * scale, self.size.T)
+        return total
 
     def draw(self, infections: Floats, rng: np.random.Generator) -> Floats:
         mean = self.mean(infections) * self.counts_per_unit
@@ -87,12 +92,14 @@ class Reporting:
 class Pass:
     """One filter through the observations."""
 
-    def __init__(self, job: Job, number: int, points: Floats, log_undo: Floats) -> None:
-        self.job, self.number = job, number
-        self._founders_points, self._log_undo = points, log_undo  # by founder
-        self._points = points.copy()  # by particle
-        self._values = np.where(job.observed.fitted, job.observed.values, np.nan)
-        self._infections = np.empty((0, len(points), len(job.observed.names)))  # [period, ...]
+    def __init__(self, job: Job, number: int, founders: Sample, guesses: Sample) -> None:
+        self.job, self.number, self._founders, self._guesses = job, number, founders, guesses
+        points = founders.points
+        self._reporting = Reporting.at(job, guesses.points)
+        # [particle, guess]: how well each guess fits, as a probability for each particle
+        self._log_guesses = np.full(
+            (len(points), len(guesses.points)), -np.log(len(guesses.points))
+        )
         self.founder = np.arange(len(points))  # [particle]: whose parameters it has
         self._parents: list[NDArray[np.intp]] = []  # [period][particle]
         self._log_weights = np.full(len(points), -np.log(len(points)))
@@ -131,8 +138,7 @@ class Pass:
             parents = systematic(weights, len(weights), rng)
             self._log_weights[:] = -np.log(len(weights))
         self._parents.append(parents)
-        self.founder, self._points = self.founder[parents], self._points[parents]
-        self._infections = self._infections[:, parents]
+        self.founder, self._log_guesses = self.founder[parents], self._log_guesses[parents]
 
     def _advance(self, period: int, particles: Iterable[int], threads: int) -> Floats:
         """Take some particles through a period. Returns its infections, [particle, series]."""
@@ -144,7 +150,7 @@ class Pass:
 
         def inherit(particle: int) -> Epidemic:
             if not period:
-                scenario = job.scenario(self._founders_points[particle])
+                scenario = job.scenario(self._founders.points[particle])
                 return Epidemic(scenario, model_of(scenario), streams[particle])
             parent = before[parents[particle]]
             return parent if heir[parents[particle]] == particle else parent.branch()
@@ -162,8 +168,13 @@ class Pass:
 
     def _weigh(self, infections: Floats) -> None:
         observed, period = self.job.observed, len(self._parents) - 1
-        self._infections = np.concatenate([self._infections, infections[None]])
-        self._log_weights += self._log_fit(self._points, slice(period, period + 1))
+        values = np.where(observed.fitted, observed.values[period], np.nan)
+        self._log_guesses += POWERS[self.number] * self._reporting.log_likelihood(
+            values, infections
+        )
+        fit = logsumexp(self._log_guesses, axis=1)
+        self._log_guesses -= np.where(np.isfinite(fit), fit, 0)[:, None]
+        self._log_weights += fit
         total = logsumexp(self._log_weights)
         if not np.isfinite(total):
             day = self.job.study.days[observed.first_days[period]]
@@ -174,34 +185,31 @@ class Pass:
         self._log_likelihood += total
         self._log_weights -= total
         self.effective_sizes.append(effective_size(np.exp(self._log_weights)))
-        self._move(self.job.rng(self.number, period, 2))
 
-    def _log_fit(self, points: Floats, periods: slice) -> Floats:
-        reporting = Reporting.at(self.job, points)
-        fit = reporting.log_likelihood(self._values[periods], self._infections[periods])
-        return POWERS[self.number] * fit
+    @cached_property
+    def _posterior(self) -> tuple[Level, float]:
+        """Once run: the particles under the prior, each with one guess, and the log-likelihood."""
+        guesses = self._log_guesses + self._guesses.log_undo
+        log_weights = (
+            self._log_weights + self._founders.log_undo[self.founder] + logsumexp(guesses, axis=1)
+        )
+        total = logsumexp(log_weights)
+        chosen = (guesses + self.job.rng(self.number, 0).gumbel(size=guesses.shape)).argmax(axis=1)
+        points = np.where(
+            self.job.space.in_model,
+            self._founders.points[self.founder],
+            self._guesses.points[chosen],
+        )
+        return Level(points, np.exp(log_weights - total)), self._log_likelihood + total
 
-    def _move(self, rng: np.random.Generator) -> None:
-        """Metropolis steps in the surveillance's parameters, given each particle's own epidemic."""
-        so_far, size = slice(len(self._infections)), len(self._points)
-        current = self._log_fit(self._points, so_far)
-        for parameter in np.tile(np.flatnonzero(~self.job.space.in_model), _SWEEPS):
-            trial = self._points.copy()
-            step = rng.normal(size=size) * 10 ** rng.uniform(-2, -0.5, size)  # of every length
-            trial[:, parameter] = 1 - np.abs((trial[:, parameter] + step) % 2 - 1)  # reflected
-            proposed = self._log_fit(trial, so_far)
-            accepted = proposed > current - rng.exponential(size=size)
-            self._points[accepted], current[accepted] = trial[accepted], proposed[accepted]
+    @property
+    def level(self) -> Level:
+        return self._posterior[0]
 
     @property
     def log_likelihood(self) -> float:
         """Of all the observations, averaged over the prior."""
-        return self._log_likelihood + logsumexp(self._log_weights + self._log_undo[self.founder])
-
-    @property
-    def level(self) -> Level:
-        log_weights = self._log_weights + self._log_undo[self.founder]
-        return Level(self._points, np.exp(log_weights - logsumexp(log_weights)))
+        return self._posterior[1]
 
     @property
     def effective_founders(self) -> float:
@@ -218,7 +226,9 @@ def _in_batches(work: Callable[[int], Item], jobs: list[int], threads: int) -> l
 def check_memory(job: Job) -> None:
     """Every particle holds a whole state, so a large model can take more than there is."""
     groups = job.study.scenarios[BASELINE].inputs.groups
-    each = 40 * len(groups) + 8 * len(job.study.days) * groups.population.size  # bytes, roughly
+    each = (
+        8 * _GUESSES + 40 * len(groups) + 8 * len(job.study.days) * groups.population.size
+    )  # bytes, roughly
     particles = job.options.particles or PARTICLES
     if hasattr(os, "sysconf"):
         fit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // each
@@ -232,34 +242,15 @@ def check_memory(job: Job) -> None:
 def run_passes(
     job: Job, checkpoint: Checkpoint, threads: int, progress: bool
 ) -> tuple[list[Level], Pass]:
-    in_model, levels = job.space.in_model, []
-    dimensions = int(in_model.sum())
-    mean, covariance, from_prior = np.full(dimensions, 0.5), np.eye(dimensions) / 12, 1.0
+    proposals, levels = (
+        [Proposal.prior(job.space.in_model), Proposal.prior(~job.space.in_model)],
+        [],
+    )
     for number, power in enumerate(POWERS):
         size = -(-(job.options.particles or PARTICLES) // (1 if power == 1 else 4))
         rng = job.rng(number)
-        points = rng.random((size, len(job.space)))
-        points[:, in_model], log_undo = _propose(mean, covariance, from_prior, size, rng)
-        current = Pass(job, number, points, log_undo)
+        current = Pass(job, number, proposals[0].draw(size, rng), proposals[1].draw(_GUESSES, rng))
         current.run(checkpoint, threads, progress)
         levels.append(current.level)
-        level = Level(levels[-1].points[:, in_model], levels[-1].weights)
-        # With few survivors their spread says little, so lean on the last proposal.
-        trust = current.effective_founders / (current.effective_founders + dimensions)
-        mean, from_prior = level.weights @ level.points, _FROM_PRIOR
-        covariance = trust * _WIDENING * level.covariance + (1 - trust) * covariance / 2
+        proposals = [one.adapted(current.level, current.effective_founders) for one in proposals]
     return levels, current
-
-
-def _propose(
-    mean: Floats, covariance: Floats, from_prior: float, size: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Points from a normal mixed with the prior, and the log of the prior over their density."""
-    normal, tries = multivariate_normal(mean, covariance), 50 * size
-    uniform = rng.random((tries, len(mean)))
-    is_prior = rng.random((tries, 1)) < from_prior
-    points = np.where(is_prior, uniform, normal.rvs(tries, rng).reshape(uniform.shape))
-    inside = ((points >= 0) & (points <= 1)).all(axis=1)
-    points = points[inside][:size]
-    density = (from_prior + (1 - from_prior) * normal.pdf(points)) / inside.mean()
-    return points, -np.log(density)

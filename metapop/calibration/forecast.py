@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from districts.errors import refuse
-from metapop.calibration.filtering import Pass, Reporting
+from metapop.calibration.filtering import POWERS, Pass, Reporting
 from metapop.calibration.job import Floats, Job, systematic
 from metapop.ensemble.epidemic import Epidemic
 from metapop.ensemble.simulation import Record, Simulation, stacked
@@ -72,7 +72,7 @@ class Forecast(Simulation):
         """[scenario, run, period, series], once run: expected reports, and reports with noise."""
         reporting = Reporting.at(self._job, self._points)
         by_period = self._infections.swapaxes(1, 2)
-        noisy = reporting.draw(by_period, self._job.rng(0, 0))
+        noisy = reporting.draw(by_period, self._job.rng(len(POWERS)))
         return reporting.mean(by_period).swapaxes(1, 2), noisy.swapaxes(1, 2)
 
 
