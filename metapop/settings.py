@@ -159,6 +159,8 @@ class Contacts(Section):
         size = len(self.ages)
         if self.file and self.posterior:
             raise ValueError("give file or posterior, not both.")
+        if self.posterior and self.units != "per_day":
+            raise ValueError("a posterior is always in contacts a day: leave out units.")
         if self.draw is not None and not self.posterior:
             raise ValueError("draw needs a posterior.")
         own_ages = tuple(self.ages) != CHILDREN_AND_ADULTS.starts
@@ -273,6 +275,18 @@ class Calibrate(Section):
     background: Amount | None = None
     dispersion: Annotated[Amount, Field(gt=0)] | None = None
     catchment: Annotated[Amount, Field(gt=0)] = 100_000
+
+    @model_validator(mode="after")
+    def _keys_of_its_method(self) -> Self:
+        of_filter = ("reporting", "background", "dispersion", "catchment")
+        of_voronoi = ("curve", "weights", "first_particles", "levels", "runs")
+        for key in of_filter if self.method == "voronoi" else of_voronoi:
+            if getattr(self, key) != Calibrate.model_fields[key].default:
+                raise ValueError(f"`{key}` does not apply to the method {self.method!r}.")
+        for key in of_filter[:3]:
+            if getattr(self, key) is not None and f"calibrate.{key}" in self.parameters:
+                raise ValueError(f"give `{key}` a value or a range, not both.")
+        return self
 
 
 class Settings(Section):

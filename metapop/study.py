@@ -134,8 +134,8 @@ def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flo
             draws = read_draws(folder / settings.draw_from)
         table = runfile.with_values(table, draws.medians)
         builder.notes.append(
-            f"Each run draws {', '.join(draws.medians)} from a calibration. Single values, such as "
-            "R, are at their medians."
+            f"Each run draws {', '.join(draws.medians)} from a calibration, in place of what the "
+            "baseline sets. Single values, such as R, are at their medians."
         )
     study = _built(table, builder)
     scenarios = {"scenarios": table["scenarios"]} if table.get("scenarios") else {}
@@ -207,6 +207,8 @@ def _scenario_settings(
                     for key in ("calibrate", "draw_from")
                     if key in keys
                 )
+                if settings.contacts.posterior and not baseline.contacts.posterior:
+                    raise InputError("contacts.posterior: give it in the baseline too.")
             found[name] = settings, variant
         except InputError as error:
             faults += error.faults

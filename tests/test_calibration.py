@@ -68,7 +68,7 @@ def simulated(tmp_path_factory):
 
 
 def job_keys(observed, **options):
-    quick = {"first_particles": 20, "runs": 9, "particles": 200 if "method" in options else None}
+    quick = {"particles": 200} if "method" in options else {"first_particles": 20, "runs": 9}
     calibrate = {"observed": observed, "parameters": BETA} | quick | options
     return {"seeding": SEEDS, "runs": 20, "calibrate": calibrate}
 
@@ -233,6 +233,9 @@ def test_a_killed_job_resumes_to_the_same_answer(simulated, tmp_path, monkeypatc
         metapop.calibrate(study, out=tmp_path, resume=True, threads=3), whole
     )
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "calibration.nc"), whole)
+    (tmp_path / "calibration.checkpoint").write_text("x")
+    with pytest.raises(InputError, match="is damaged"):
+        metapop.calibrate(study, out=tmp_path, resume=True)
 
 
 def test_a_forecast_branches_from_the_last_observed_week(simulated, tmp_path):
@@ -252,6 +255,11 @@ def test_a_forecast_branches_from_the_last_observed_week(simulated, tmp_path):
     assert low < pd.read_csv(simulated)["count"][9] < high < 5 * low
     assert "This is a forecast from 2008-12-21" in (tmp_path / "forecast/report.html").read_text()
     assert "particle filter" in (tmp_path / "calibration.html").read_text()
+
+    results.close()
+    search = study_of(TOWN, **job_keys(simulated, levels=2))
+    metapop.calibrate(search, out=tmp_path, overwrite=True)
+    assert not any((tmp_path / "forecast").iterdir())
 
     past = {"late": {"closures": [{"start": "2008-12-15", "days": 14}]}}
     with pytest.raises(InputError, match="changes 2008-12-15, which has been observed"):
@@ -349,6 +357,13 @@ def test_iso_weeks_places_bands_and_gaps(tmp_path):
         ("week,count\n2016-W01,3\n2016-01-04,4", {}, "row 3: this period is listed twice"),
         ("date,count\n2016-01-04,3\n2016-01-14,4", {}, "whole number of weeks apart"),
         ("week,age,count\n2016-W01,5-14,3", {}, "model.ages: the ages 5-14 cut across"),
+        ("week,place,count\n2016-W01,Gent,3\n2016-W01,44000,3", {}, "written in two ways"),
+        ("week,count\n2016-W01,3", {"reporting": 0.1}, "`reporting` does not apply"),
+        (
+            "week,count\n2016-W01,3",
+            {"parameters": BETA | {"disease.r0": {"range": [1, 2]}}},
+            "not both",
+        ),
         ("week,count\n2016-W01,3", {"places": "Ghent"}, "no observed series lies within"),
         ("week,count\n2016-W01,3", {"unit": "per_100000"}, "column is called count"),
         (
@@ -367,6 +382,17 @@ def test_iso_weeks_places_bands_and_gaps(tmp_path):
 def test_bad_observations_are_refused_by_name(tmp_path, text, options, message):
     with pytest.raises(InputError, match=message):
         observations(tmp_path, text, **options)
+
+
+def test_what_is_assumed_about_observations_is_noted(tmp_path):
+    text = "week,age_group,value\n2015-W52,5-14,8\n2015-W53,5-14,NA\n2016-W01,5-14,9\n"
+    notes = " ".join(observations(tmp_path, text).notes)
+    expected = ["per 100,000", "not used: age_group", "gaps, not as zeros: 1 of 3", "one week's"]
+    assert [words for words in expected if words not in notes] == []
+
+
+def test_a_peak_that_has_not_been_seen_is_not_compared(simulated):
+    assert fit(simulated, end="2008-11-30", levels=2)["peak_difference"].isnull().all()
 
 
 @pytest.mark.parametrize("name", ["calibrate-2016", "forecast-2017"])

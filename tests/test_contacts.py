@@ -253,6 +253,14 @@ def test_cohorts_keep_each_day_types_blocks_and_are_reciprocal():
     assert inputs.contacts[0, 14, 14] > 5 * inputs.contacts[0, 14, 4]
 
 
+def test_cohorts_take_a_matrix_of_single_years_as_it_is(tmp_path):
+    given = polymod(smoothed=True).reciprocal()
+    given.frame.to_csv(tmp_path / "years.csv")
+    keys = {"model": {"kind": "cohorts"}, "contacts": {"file": tmp_path / "years.csv"}}
+    inputs = metapop.load(PRESET | keys).scenarios["baseline"].inputs
+    np.testing.assert_allclose(inputs.contacts[0], given.normalised)
+
+
 def test_with_age_blind_mixing_cohorts_give_the_two_age_epidemic(season):
     keys = {
         "model": {"kind": "cohorts"},

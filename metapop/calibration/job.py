@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
+from zipfile import BadZipFile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,9 +65,12 @@ class Checkpoint(dict[str, NDArray]):
     ) -> None:
         self.path = path
         if resume and path:
-            with np.load(path) as saved:
-                self.update(saved)
-            if self["fingerprint"] != fingerprint:
+            try:
+                with np.load(path) as saved:
+                    self.update(saved)
+            except (ValueError, EOFError, BadZipFile):
+                raise InputError(f"{path} is damaged. Start afresh with --overwrite.") from None
+            if self.get("fingerprint") != fingerprint:
                 raise InputError(
                     f"{path} was saved for other inputs. Start afresh with --overwrite."
                 )

@@ -18,12 +18,14 @@ _RIDGE = 0.9  # correlation
 def outcome(job: Job, levels: list[Level], expected: Floats) -> xr.Dataset:
     """`expected` is [run, period, series]: reports at the fit, without observation noise."""
     space, observed, study = job.space, job.observed, job.study
-    values, seen = observed.values, np.isfinite(observed.values)
+    values = observed.values
     typical = np.median(expected, axis=0)
     spread = np.nansum((values - np.nanmean(values, axis=0)) ** 2, axis=0)
     residual = np.nansum((values - typical) ** 2, axis=0)
-    observed_peak = np.where(np.nanmax(values, axis=0) > 0, np.nanargmax(values, axis=0), np.nan)
-    peak = np.where(expected.max(axis=1) > 0, np.where(seen, expected, -1).argmax(axis=1), np.nan)
+    highest = np.nanargmax(values, axis=0)
+    has_fallen = (np.arange(len(values))[:, None] * np.isfinite(values)).max(axis=0) > highest
+    observed_peak = np.where(has_fallen & (np.nanmax(values, axis=0) > 0), highest, np.nan)
+    peak = np.where(expected.max(axis=1) > 0, expected.argmax(axis=1), np.nan)
 
     # The frame brings the places, for maps, and the attributes.
     places = frame(study, Recording.of(study))
@@ -77,6 +79,8 @@ def outcome(job: Job, levels: list[Level], expected: Floats) -> xr.Dataset:
 
 def parameter_warnings(job: Job, levels: list[Level]) -> Iterator[str]:
     keys, last = list(job.space.priors), levels[-1]
+    if (seen := np.isfinite(job.observed.values[:, job.observed.fitted]).sum()) <= len(keys):
+        yield f"There are too few observations ({seen}) for the parameters ({len(keys)})."
     low, high = last.quantiles([0.25, 0.75])
     for key, prior, *ends in zip(keys, job.space.priors.values(), low, 1 - high, strict=True):
         for side, gap, bound in zip(("lower", "upper"), ends, prior.range, strict=True):

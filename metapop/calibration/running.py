@@ -21,6 +21,7 @@ from metapop.running import RESULT_FILES, run_into
 from metapop.study import RunFile, Study, load
 
 FITTED, REPORT, FORECAST = "fitted.toml", "calibration.html", "forecast"
+_FORECAST_FILES = tuple(f"{FORECAST}/{name}" for name in RESULT_FILES)
 _CHECKPOINT = "calibration.checkpoint"
 _COLLAPSED_BELOW = 20  # effective particles, or parameter sets
 
@@ -64,9 +65,10 @@ def calibrate(
     if folder:
         table = runfile.with_values(job.study.table, Draws.of(calibration).medians)
         table.pop("draw_from", None)
-        text = runfile.as_toml(runfile.with_paths_from(table, job.study.builder.folder))
-        write_bytes(text.encode(), folder / FITTED)
-        (folder / REPORT).unlink(missing_ok=True)
+        fitted = runfile.as_toml(runfile.with_paths_from(table, job.study.builder.folder))
+        write_bytes(fitted.encode(), folder / FITTED)
+        for stale in (REPORT, *(() if "forecast" in calibration else _FORECAST_FILES)):
+            (folder / stale).unlink(missing_ok=True)  # or it could pass for this calibration's
         with replacing(folder / CALIBRATION) as partial:
             calibration.to_netcdf(partial, engine="netcdf4")
         (folder / _CHECKPOINT).unlink()
@@ -83,8 +85,7 @@ def _checkpoint(job: Job, folder: Path, resume: bool, overwrite: bool) -> Checkp
         raise InputError(f"{folder} holds no unfinished calibration to resume.")
     if path.exists() and not (resume or overwrite):
         raise InputError(f"{folder} holds an unfinished calibration: add --resume or --overwrite.")
-    forecast = tuple(f"{FORECAST}/{name}" for name in RESULT_FILES)
-    prepare_folder(folder, (CALIBRATION, FITTED, REPORT, *forecast), overwrite or resume)
+    prepare_folder(folder, (CALIBRATION, FITTED, REPORT, *_FORECAST_FILES), overwrite or resume)
     return Checkpoint(path, job.fingerprint, resume)
 
 

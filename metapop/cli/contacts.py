@@ -27,10 +27,14 @@ Keep = StrEnum("Keep", ["sums", "means"])
 
 
 def _prepare(population: Path, overwrite: bool, *outputs: Path | None) -> "Places":
+    from districts import InputError
     from metapop.io.output import prepare_folder
     from metapop.io.places import read_places
 
-    for path in filter(None, outputs):
+    paths = [path for path in outputs if path]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(f"{paths[0]} is named for two outputs. Give each its own file.")
+    for path in paths:
         prepare_folder(path.parent, (path.name,), overwrite)
     return read_places(population)
 
@@ -94,6 +98,8 @@ def estimate(
             print(
                 f"Note: no participant is aged {', '.join(empty)}; those rows rest on the others."
             )
+    if "country" in whole.participants and (count := whole.participants["country"].nunique()) > 1:
+        print(f"Note: the diaries of {count} countries are pooled; --country picks one.")
     for note in dict.fromkeys(note for survey in surveys.values() for note in survey.notes):
         print(f"Note: {note}")
     print(f"Wrote {out}")
@@ -126,7 +132,7 @@ def smooth(
 
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot: {plot} should end in .png, .svg or .pdf.")
-    places = _prepare(population, overwrite, out)
+    places = _prepare(population, overwrite, out, plot)
     given = read_matrix(matrix, places, "normalised" if normalised else "per_day")
     options = {"method": method.value, "keep": keep.value, "moves": moves, "seed": seed}
     after = contacts.smooth(given, **options)  # type: ignore[arg-type]

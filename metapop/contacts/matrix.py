@@ -115,8 +115,8 @@ class ContactMatrix:
         fine = self.ages | ages
         pattern = self.from_normalised(detail.regroup(fine).normalised, fine, self.population)
         coarse = pattern.regroup(self.ages).normalised
-        if ((coarse == 0) & (self.per_day > 0)).any():
-            raise InputError("the detailed matrix has no contacts in a block that needs some.")
-        block = self.ages.band_of(fine.starts)
-        factor = (self.normalised / np.where(coarse > 0, coarse, 1))[np.ix_(block, block)]
-        return ContactMatrix(pattern.per_day * factor, fine, self.population).regroup(ages)
+        band = self.ages.band_of(fine.starts)
+        own, coarse = self.normalised[np.ix_(band, band)], coarse[np.ix_(band, band)]
+        # Where the detail has no contacts at all, it has no pattern to give.
+        relative = np.divide(pattern.normalised, coarse, out=np.ones(own.shape), where=coarse > 0)
+        return self.from_normalised(own * relative, fine, self.population).regroup(ages)

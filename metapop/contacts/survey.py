@@ -70,8 +70,8 @@ class Survey:
         known = contacts["part_id"].isin(participants["part_id"])
         dropped = f"Dropped {(~known).sum():,} of {len(known):,} contacts with no participant."
         notes = [] if known.all() else [dropped]
-        participants = participants.assign(age=_ages(participants, "part_age", "participants"))
-        contacts = contacts.assign(age=_ages(contacts, "cnt_age", "contacts"))[known]
+        participants = _with_ages(participants, "part_age", "participants")
+        contacts = _with_ages(contacts, "cnt_age", "contacts")[known]
         return cls(participants, contacts, tuple(notes))
 
     def select(
@@ -127,7 +127,11 @@ class Survey:
         if not imputed:
             met = met[_numbers(met, "is_imputed", "contacts") != 1]
         met = where(met, met["age"], None, "contacts with no age")
-        return Survey(people, met, tuple(notes))
+        if count := met["ends_reversed"].sum():
+            notes.append(
+                f"Age intervals that run from high to low are taken at their middle: {count:,}."
+            )
+        return Survey(people, met, tuple(dict.fromkeys(notes)))
 
     def _tallies(self, ages: AgeBands) -> tuple[Floats, NDArray[np.int64]]:
         """The contacts reported [participant's band, contact's band], and the participants."""
@@ -193,7 +197,7 @@ def _numbers(frame: pd.DataFrame, name: str, kind: str) -> pd.Series:
     return values.mask(words, text.map(_TRUTH).astype(float))
 
 
-def _ages(frame: pd.DataFrame, prefix: str, kind: str) -> pd.Series:
+def _with_ages(frame: pd.DataFrame, prefix: str, kind: str) -> pd.DataFrame:
     """The exact age; or else the middle of an interval; or else an upper bound."""
     names = [prefix, *(f"{prefix}_{end}" for end in ("exact", "est_min", "est_max"))]
     if not frame.columns.isin(names).any():
@@ -202,7 +206,9 @@ def _ages(frame: pd.DataFrame, prefix: str, kind: str) -> pd.Series:
         _numbers(frame, name, kind) if name in frame else pd.Series(np.nan, frame.index)
         for name in names
     )
-    return plain.fillna(exact).fillna((low + high) / 2).fillna(high)
+    exact = plain.fillna(exact)
+    age = exact.fillna((low + high) / 2).fillna(high)
+    return frame.assign(age=age, ends_reversed=exact.isna() & (low > high))
 
 
 def _is_weekday(participants: pd.DataFrame) -> pd.Series:

@@ -16,6 +16,7 @@ from metapop.settings import Settings
 
 _TIME_COLUMNS = ("date", "week", "yearweek")
 _UNIT_OF_COLUMN = {"value": None, "count": "count", "cases": "count", "rate": "per_100000"}
+_KNOWN_COLUMNS = (*_TIME_COLUMNS, "iso_year", "iso_week", "place", "age")
 _GAPS = ("", "na", "n/a", "nan")
 _TOTALS = ("", "all", "total")
 _ISO_WEEK = re.compile(r"(\d{4})[-\s]?W?(\d{1,2})", re.IGNORECASE)
@@ -30,14 +31,21 @@ def read_observations(path: Path, settings: Settings, places: Places) -> Observa
     unit = calibrate.unit or _UNIT_OF_COLUMN[column]
     if _UNIT_OF_COLUMN[column] not in (None, unit):
         raise InputError(f"the column is called {column}, but calibrate.unit is {unit!r}.")
-    notes = () if unit else ("Observations are assumed to be per 100,000; see calibrate.unit.",)
+    notes = [] if unit else ["Observations are assumed to be per 100,000; see calibrate.unit."]
+    if unused := [name for name in table if name not in (*_KNOWN_COLUMNS, column)]:
+        notes.append(f"Of the observations' columns, these are not used: {', '.join(unused)}.")
 
     table["first"], period = _periods(table)
     last = table["first"] + timedelta(days=period - 1)
     chosen = (table["first"] >= (calibrate.start or date.min)) & (
         last <= (calibrate.end or date.max)
     )
-    table = with_numbers(table[chosen & ~table[column].str.casefold().isin(_GAPS)], [column])
+    gap = table[column].str.casefold().isin(_GAPS)
+    if gaps := (chosen & gap).sum():
+        notes.append(
+            f"Rows with no value count as gaps, not as zeros: {gaps:,} of {chosen.sum():,}."
+        )
+    table = with_numbers(table[chosen & ~gap], [column])
     if table.empty:
         raise InputError("there are no values (between calibrate.start and calibrate.end).")
     refuse(
@@ -65,6 +73,10 @@ def read_observations(path: Path, settings: Settings, places: Places) -> Observa
     values[at.get_level_values(0), series] = table[column]
 
     names = [_name(place, age, places) for place, age in pairs]
+    repeated = pd.Index([one.tobytes() for one in cells]).duplicated()
+    refuse(f"{names[one]!r} is written in two ways." for one in np.flatnonzero(repeated))
+    if period == 7 and len(steps := np.diff(np.unique(day))) and steps.min() > 7:
+        notes.append("No two dates are a week apart; each value is still taken as one week's.")
     people = (cells * places.regroup(settings.ages).people).sum(axis=(1, 2)).astype(float)
     refuse(
         f"nobody lives in {name!r}." for name, count in zip(names, people, strict=True) if not count
@@ -79,7 +91,7 @@ def read_observations(path: Path, settings: Settings, places: Places) -> Observa
         for one in np.flatnonzero(fitted & (np.nansum(values, axis=0) == 0))
     )
     return Observations(
-        values, first_days, period, names, cells, people, fitted, unit != "count", notes
+        values, first_days, period, names, cells, people, fitted, unit != "count", tuple(notes)
     )
 
 

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from districts import InputError
-from districts.errors import suggest
+from districts.errors import refuse, suggest
 from metapop.io.tables import read_text
 from metapop.settings import FILE_KEYS, KEYWORDS, Section, Settings
 
@@ -100,6 +100,8 @@ def with_values(table: Table, values: Mapping[str, float]) -> Table:
         path = tuple(key.split("."))
         section = _section_at(Settings, path[0])
         if section and path[1:] and path[1] in section.alternatives:
+            rivals = [f"{path[0]}.{other}" for other in section.alternatives if other != path[1]]
+            refuse(f"give {key} or {rival}, not both." for rival in rivals if rival in values)
             own = table.get(path[0], {})
             table[path[0]] = {
                 k: v for k, v in own.items() if k == path[1] or k not in section.alternatives

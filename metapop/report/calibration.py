@@ -56,9 +56,9 @@ def _draw_particles(calibration: xr.Dataset, axes: Sequence[Axes]) -> None:
         ax.scatter(
             level + scatter,
             own["value"],
-            1 + 9 * relative,
+            3 + 12 * relative,
             style.BLUE,
-            alpha=0.35,
+            alpha=0.3 if len(level) > 600 else 0.7,
             lw=0,
             rasterized=True,
         )
@@ -80,7 +80,7 @@ def _draw_effective_size(calibration: xr.Dataset, ax: Axes) -> Axes:
 def _validation(calibration: xr.Dataset) -> dict[str, str]:
     """The paper's Figure S2: peak-time differences, as boxplots and as a map."""
     differences = calibration["peak_difference"]
-    if differences.sizes["series"] == 1:
+    if differences.sizes["series"] == 1 or differences.isnull().all():
         return {}
     names = list(calibration["series"].values)
     ax = off_screen(6.5, 0.9 + 0.18 * len(names)).subplots()
@@ -112,12 +112,18 @@ def describe(calibration: xr.Dataset) -> tuple[list[str], list[list[str]], list[
     header = ["Median", "90% interval" if filtered else "95% of particles", "Range searched"]
 
     fitted = calibration.isel(series=calibration["is_fitted"].to_numpy())
-    lag = median(fitted["peak_difference"]).median().item()
+    lag = median(fitted["peak_difference"]).to_series().median()
+    r_squared = fitted["r_squared"].to_series().median()
+    fit = [
+        f"R squared is {r_squared:.3f}." * bool(np.isfinite(r_squared)),
+        f"The simulated peak is {lag:+z.0f} days from the observed one."
+        if np.isfinite(lag)
+        else "No peak has been observed yet, or none was simulated.",
+        "These are medians over the fitted series." * (fitted.sizes["series"] > 1),
+    ]
     size, levels = calibration.attrs["effective_size"], calibration["level"].max().item()
     words = [
-        f"R squared is {fitted['r_squared'].median().item():.3f} and the simulated peak is "
-        f"{lag:+z.0f} days from the highest observation"
-        + (", as medians over the fitted series." if fitted.sizes["series"] > 1 else "."),
+        " ".join(filter(None, fit)),
         f"The log-likelihood is {calibration['log_likelihood'].item():.1f}. The intervals are "
         f"posterior ones, from about {size:.0f} distinct parameter sets."
         if filtered
