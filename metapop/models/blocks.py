@@ -31,16 +31,17 @@ def _expm1(x: float) -> float:
 
 
 @inlined
-def draw_block(stream: Stream, block: np.void) -> None:
-    """Draw Binomial(n, 1 - exp(-hazard)) in every lane."""
+def draw_block(stream: Stream, block: np.void) -> bool:
+    """Draw Binomial(n, 1 - exp(-hazard)) in every lane. False means that all are surely 0."""
     n, hazard, drawn = block["n"], block["hazard"], block["drawn"]
     left, mass, odds = block["left"], block["mass"], block["odds"]
-    at_risk = 0
+    # P(0) = exp(-n hazard) is at least 1 - n hazard, so out of season a block ends here.
+    undecided = 0
     for lane in range(LANES):
-        drawn[lane] = 0
-        at_risk += n[lane] * hazard[lane] > 0
-    if not at_risk:
-        return
+        drawn[lane], left[lane] = 0, uniform(stream, lane)
+        undecided += left[lane] > 1 - n[lane] * hazard[lane]
+    if not undecided:
+        return False
 
     # Inversion: walk up each distribution from 0, until its uniform is used up.
     walking, too_large = 0, 0
@@ -48,7 +49,7 @@ def draw_block(stream: Stream, block: np.void) -> None:
         exposure = n[lane] * hazard[lane]
         odds[lane] = _expm1(hazard[lane])
         mass[lane] = 1 / (1 + _expm1(exposure))
-        left[lane] = uniform(stream, lane) - mass[lane] if exposure < IN_LANES_BELOW else np.nan
+        left[lane] = left[lane] - mass[lane] if exposure < IN_LANES_BELOW else np.nan
         walking += left[lane] > 0
         too_large += exposure >= IN_LANES_BELOW
     first = 0
@@ -58,7 +59,7 @@ def draw_block(stream: Stream, block: np.void) -> None:
             count, rest, term = drawn[lane], left[lane], mass[lane]
             for offset in range(_TERMS_A_PASS):
                 k = first + offset
-                count += rest > 0
+                count = count + 1 if rest > 0 else count
                 term *= odds[lane] * (n[lane] - k) * RECIPROCAL[np.uint64(k)]
                 rest -= term
             drawn[lane], left[lane], mass[lane] = count, rest, term
@@ -71,3 +72,4 @@ def draw_block(stream: Stream, block: np.void) -> None:
             if n[lane] * hazard[lane] >= IN_LANES_BELOW or left[lane] > 0:
                 own = substream(stream, lane)
                 drawn[lane] = binomial(own, int(n[lane]), hazard[lane])
+    return True

@@ -142,8 +142,11 @@ def _step_large_groups(
             infected["n"][lane] = group["susceptible"]
             onsets["n"][lane] = group["exposed"]
             recovered["n"][lane] = group["infectious"]
+        anyone = False
         for transition, draws in enumerate((infection, onset, recovery)):
-            draw_block(substream(draws, first), state.blocks[transition])
+            anyone |= draw_block(substream(draws, first), state.blocks[transition])
+        if not anyone:
+            continue
         for lane in range(len(members)):
             group = state.groups[members[lane]]
             new, ill = int(infected["drawn"][lane]), int(onsets["drawn"][lane])
@@ -205,7 +208,8 @@ def _infect_crowds(
         block["n"][:] = 0
         for lane in range(len(hazard)):
             block["n"][lane], block["hazard"][lane] = susceptible[lane], hazard[lane]
-        draw_block(substream(how_many, first), block)
+        if not draw_block(substream(how_many, first), block):
+            continue
         for lane in range(len(hazard)):
             infected = int(block["drawn"][lane])
             if infected:
