@@ -56,7 +56,7 @@ def _draw_particles(calibration: xr.Dataset, axes: Sequence[Axes]) -> None:
         ax.scatter(
             level + scatter,
             own["value"],
-            3 + 12 * relative,
+            12 * relative + (3 if "wls" in calibration else 0),
             style.BLUE,
             alpha=0.3 if len(level) > 600 else 0.7,
             lw=0,
