@@ -284,8 +284,11 @@ class Calibrate(Section):
             if getattr(self, key) != Calibrate.model_fields[key].default:
                 raise ValueError(f"`{key}` does not apply to the method {self.method!r}.")
         for key in of_filter[:3]:
-            if getattr(self, key) is not None and f"calibrate.{key}" in self.parameters:
+            prior = self.parameters.get(f"calibrate.{key}")
+            if prior and getattr(self, key) is not None:
                 raise ValueError(f"give `{key}` a value or a range, not both.")
+            if prior and (prior.range[0] < 0 or (key == "reporting" and prior.range[1] > 1)):
+                raise ValueError(f"`{key}` cannot take every value in {prior.range}.")
         return self
 
 

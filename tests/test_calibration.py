@@ -358,6 +358,11 @@ def test_iso_weeks_places_bands_and_gaps(tmp_path):
         ("date,count\n2016-01-04,3\n2016-01-14,4", {}, "whole number of weeks apart"),
         ("week,age,count\n2016-W01,5-14,3", {}, "model.ages: the ages 5-14 cut across"),
         ("week,place,count\n2016-W01,Gent,3\n2016-W01,44000,3", {}, "written in two ways"),
+        (
+            "week,count\n2016-W01,3",
+            {"parameters": {"calibrate.reporting": {"range": [0, 2]}}},
+            "cannot take",
+        ),
         ("week,count\n2016-W01,3", {"reporting": 0.1}, "`reporting` does not apply"),
         (
             "week,count\n2016-W01,3",

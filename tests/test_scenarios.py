@@ -177,7 +177,7 @@ def test_a_sweep_expands_to_a_grid_and_its_run_file_reloads():
         "close days=14 start=2009-01-05",
         *(f"flu beta={beta}" for beta in (0.1, 0.2, 0.3)),
     ]
-    closed = study.scenarios["close days=14 start=2009-01-05"].schedule.closed
+    closed = study.scenarios["close days=14 start=2009-01-05"].schedule.closed > 0
     assert (closed.sum(), spans(closed[:, 18], study.days)) == (14, ["2009-01-05/2009-01-18"])
     assert list(metapop.load(tomllib.loads(study.run_file)).scenarios) == list(study.scenarios)
 

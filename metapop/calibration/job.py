@@ -53,8 +53,13 @@ class Space:
         return np.where(self.whole, values.round(), values)
 
     def named(self, point: Floats) -> dict[str, float]:
+        """The values of the epidemic's keys."""
         values = zip(self.priors, self.values(point).tolist(), self.whole, strict=True)
-        return {key: round(value) if whole else value for key, value, whole in values}
+        return {
+            key: round(value) if whole else value
+            for key, value, whole in values
+            if key not in OBSERVATION_KEYS
+        }
 
 
 class Checkpoint(dict[str, NDArray]):
