@@ -12,7 +12,7 @@ import metapop
 from commuting.flows import CHILDREN_AND_ADULTS
 from metapop import contacts
 from metapop.contacts import de_luca
-from metapop.mixing import POLYMOD_AGES, polymod
+from metapop.contacts.polymod import POLYMOD_AGES, polymod
 from metapop.report import style
 
 COHORTS = PRESET | {"model": {"kind": "cohorts"}}
@@ -25,7 +25,7 @@ def cost() -> None:
 
 
 def methods() -> None:
-    plain = polymod(smoothed=False).regroup(POLYMOD_AGES)
+    plain = polymod()
     contacts.smooth(plain, method="exchange", moves=1)  # compiles
     print(f"Extended: curvature {contacts.curvature(plain):.2f}")
     for options in ({}, {"method": "exchange"}, {"keep": "means"}):

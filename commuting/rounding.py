@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 Counts = NDArray[np.int64]
 
 
-def round_running(values: NDArray[np.float64]) -> Counts:
+def round_running(values: NDArray[np.floating]) -> Counts:
     """Round each value up or down so that the running total stays within half of the true one.
 
     Unlike rounding to the nearest, this keeps the many links of under half a person in proportion.

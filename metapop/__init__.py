@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from districts import InputError
     from metapop.analysis.comparison import compare
+    from metapop.analysis.network import contact_network
     from metapop.analysis.summary import summarise
     from metapop.calibration.running import calibrate
     from metapop.io.contacts import read_matrix, read_survey
     from metapop.io.netcdf import open_results
     from metapop.io.places import read_flows, read_places
     from metapop.running import run
+    from metapop.seasons.vaccination.running import vaccination
     from metapop.study import Study, load
 
 __all__ = [
@@ -19,6 +21,7 @@ __all__ = [
     "Study",
     "calibrate",
     "compare",
+    "contact_network",
     "load",
     "open_results",
     "read_flows",
@@ -27,6 +30,7 @@ __all__ = [
     "read_survey",
     "run",
     "summarise",
+    "vaccination",
 ]
 
 # Each name is imported when it is first used, so that `metapop --help` need not wait for numba.
@@ -35,6 +39,8 @@ _HOMES = {
     "Study": "metapop.study",
     "calibrate": "metapop.calibration.running",
     "compare": "metapop.analysis.comparison",
+    "contact_network": "metapop.analysis.network",
+    "vaccination": "metapop.seasons.vaccination.running",
     "load": "metapop.study",
     "open_results": "metapop.io.netcdf",
     "read_flows": "metapop.io.places",

@@ -13,8 +13,11 @@ from districts.errors import blame
 from metapop.io.calendars import read_breaks
 from metapop.io.observed import read_observations
 from metapop.io.places import read_flows
-from metapop.mixing import normalised_contacts, with_closed_ages
+from metapop.lineup import Models, lineup, model_class
+from metapop.mixing import MatrixFiles, normalised_contacts, with_closed_ages
 from metapop.models.groups import Groups
+from metapop.models.interface import PatchModel
+from metapop.models.mixed import Lineup
 from metapop.models.seeding import Seeding
 from metapop.observations import Observations
 from metapop.scenario import Scenario, model_inputs, seeding, seedings_from
@@ -22,7 +25,7 @@ from metapop.schedule.calendars import Break, flemish_calendar
 from metapop.schedule.day_types import DAY_TYPES
 from metapop.schedule.school_ages import SchoolAges
 from metapop.scheduling import Schooling, calendar_days, placed, schedule_of
-from metapop.settings import Settings
+from metapop.settings import Model, Settings
 
 _FEW_SEEDS = 3
 
@@ -31,10 +34,13 @@ Value = TypeVar("Value")
 
 @dataclass
 class Builder:
-    places: Places
+    census: Places
+    places: Places  # with the people simulated, who may be a sample
     own_places: bool
     folder: Path
+    matrices: MatrixFiles
     given_flows: Flows | None
+    given_models: Models
     school_ages: SchoolAges  # of the whole study, so that its scenarios can share a model
     notes: list[str] = field(default_factory=list)
     _parts: dict[Hashable, Any] = field(default_factory=dict)
@@ -49,7 +55,7 @@ class Builder:
         path = self.folder / calibrate.observed
         with blame(path):
             return self._shared(
-                lambda: read_observations(path, settings, self.places),
+                lambda: read_observations(path, settings, self.places, self.census),
                 "observations",
                 calibrate.places,
             )
@@ -68,7 +74,7 @@ class Builder:
             return self.given_flows
         if file is not None:
             path = self.folder / file
-            return self._shared(lambda: read_flows(path, self.places, seed), "flows", file, seed)
+            return self._shared(lambda: read_flows(path, self.census, seed), "flows", file, seed)
         if self.own_places:
             self.notes.append("Nobody commutes: commuting.flows names no file for these places.")
             return Flows.none()
@@ -83,35 +89,54 @@ class Builder:
                 raise InputError("calendar.regions: needs a table in calendar.holidays.")
             return flemish_calendar(settings.start, settings.end) if source == "flemish" else []
         path = self.folder / source
-        if not path.is_file():
-            raise InputError(f'calendar.holidays: {source!r} is not "flemish", "none" or a file.')
-        with blame(path):
-            table = self._shared(lambda: read_breaks(path), "breaks", source)
+
+        def read() -> list[Break]:
+            if not path.is_file():
+                raise InputError(
+                    f'calendar.holidays: {source!r} is not "flemish", "none" or a file.'
+                )
+            with blame(path):
+                return read_breaks(path)
+
+        table = self._shared(read, "breaks", source)
         breaks, notes = placed(table, settings, self.places)
         self.notes += notes
         return breaks
 
+    def _groups(self, settings: Settings, flows: Flows) -> Groups:
+        groups = Groups.build(self.census, flows, settings.ages, settings.commuting.weekend)
+        if self.places is self.census:
+            return groups
+        return groups.thinned(self.places.regroup(settings.ages).people)
+
+    def _lineup(self, model: Model) -> Lineup:
+        def named(kind: str) -> type[PatchModel]:
+            with blame("model.kind" if kind == model.kind else "model.by_place"):
+                return self._shared(
+                    lambda: model_class(kind, self.given_models, self.folder), "model", kind
+                )
+
+        return lineup(model, self.places, {kind: named(kind) for kind in model.kinds})
+
     def scenario(self, settings: Settings, sweep: str) -> Scenario:
-        places, flows = self.places, self.flows(settings)
+        census, places, flows = self.census, self.places, self.flows(settings)
         self.notes += [*flows.notes, *self._assumptions(settings)]
         shut = self.school_ages.shut
         groups = self._shared(
-            lambda: Groups.build(
-                places, flows, settings.ages, settings.commuting.weekend
-            ).with_closed_ages(shut),
+            lambda: self._groups(settings, flows).with_closed_ages(shut),
             "groups",
             settings.commuting,
         )
         contacts = self._shared(
             lambda: with_closed_ages(
-                normalised_contacts(settings, places, self.folder), shut, places, settings.ages
+                normalised_contacts(settings, self.matrices), shut, census, settings.ages
             ),
             "contacts",
-            (settings.contacts, settings.model.kind),
+            (settings.contacts, settings.model.by_year_of_age),
         )
         imports = settings.seeding.imports_per_day
         inputs = self._shared(
-            lambda: model_inputs(settings, places, groups, contacts),
+            lambda: model_inputs(settings, census, groups, contacts),
             "inputs",
             (settings.commuting, settings.disease, settings.contacts, settings.model),
             imports and (imports, settings.seeding.date),
@@ -129,6 +154,7 @@ class Builder:
             seedings = seedings_from(self.observations(settings), alpha, inputs)
         scenario = Scenario(
             settings,
+            self._shared(lambda: self._lineup(settings.model), "lineup", settings.model),
             inputs,
             seedings,
             calendar,
@@ -159,7 +185,7 @@ class Builder:
 
     def _assumptions(self, settings: Settings) -> list[str]:
         notes = []
-        own_bands = self.places.ages
+        own_bands, model = self.census.ages, settings.model
         needed = settings.ages | AgeBands(tuple(settings.contacts.ages))
         if cuts := sorted(set(needed.starts) - set(own_bands.starts)):
             bands = dict.fromkeys(own_bands.labels[band] for band in own_bands.band_of(cuts))
@@ -176,6 +202,16 @@ class Builder:
             notes.append("School holidays are assumed to be the Flemish ones; see [calendar].")
         if settings.closures and not pupils(self.places, settings.ages).any():
             notes.append("The population's ages show no pupils, so no pupil-days are counted.")
-        if not settings.model.stochastic:
+        if not model.stochastic:
             notes.append("These are expected values: they show no chance in transmission.")
+        if model.sample < 1:
+            notes.append(
+                f"A sample of {100 * model.sample:g}% of the people is simulated. Counts, seeds "
+                "among them, are the sample's, and chance plays a larger part than in the whole."
+            )
+        built_in = model.kinds <= {"seir", "cohorts", "individuals"}
+        if model.rewire < 1 and built_in and "individuals" not in model.kinds:
+            notes.append("model.rewire has no effect on compartments.")
+        if model.options and built_in:
+            notes.append("model.options has no effect on the built-in models.")
         return notes

@@ -1,18 +1,17 @@
 """From a scenario's [contacts] to the matrices that its model takes."""
 
 from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-import districts
 from commuting.flows import CHILDREN_AND_ADULTS, pupils
 from districts import AgeBands, Places
 from districts.errors import blame
-from metapop.contacts import ContactMatrix, de_luca, extend
+from metapop.contacts import ContactMatrix, de_luca, polymod
 from metapop.contacts.matrix import YEARS, Floats
 from metapop.io.contacts import (
     EVERY_DAY,
@@ -24,18 +23,33 @@ from metapop.io.contacts import (
 from metapop.schedule.day_types import DAY_TYPES, DayType
 from metapop.settings import Contacts, Settings
 
-SMOOTHED_POLYMOD = Path(__file__).parent / "contacts/data/polymod_belgium_smoothed.csv"
-POLYMOD_AGES = AgeBands(tuple(range(0, 71, 5)))
+Read = TypeVar("Read")
 
 
-def day_type_matrices(contacts: Contacts, places: Places, folder: Path) -> list[ContactMatrix]:
+@dataclass
+class MatrixFiles:
+    """Each is read once, so that later draws and particles need no disk."""
+
+    folder: Path
+    places: Places
+    _read: dict[tuple, Any] = field(default_factory=dict)
+
+    def read(self, reader: Callable[..., Read], name: str, *options: object) -> Read:
+        key = reader, name, *options
+        if key not in self._read:
+            self._read[key] = reader(self.folder / name, self.places, *options)
+        return self._read[key]
+
+
+def day_type_matrices(contacts: Contacts, files: MatrixFiles) -> list[ContactMatrix]:
     """Each day type's own key wins, then the section's file, then De Luca et al.'s matrix."""
+    places = files.places
     shared: dict[str, ContactMatrix] = {}
     if contacts.file:
-        shared = read_matrices(folder / contacts.file, places, contacts.units)
+        shared = files.read(read_matrices, contacts.file, contacts.units)
     elif contacts.posterior:
         rng = np.random.default_rng(contacts.draw or 0)
-        for day_type, posterior in read_posteriors(folder / contacts.posterior, places).items():
+        for day_type, posterior in files.read(read_posteriors, contacts.posterior).items():
             shared[day_type] = posterior.mean if contacts.draw is None else posterior.draw(rng)
 
     def matrix(day_type: str) -> ContactMatrix:
@@ -45,7 +59,7 @@ def day_type_matrices(contacts: Contacts, places: Places, folder: Path) -> list[
             given = shared.get(day_type, shared.get(EVERY_DAY))
             return given or ContactMatrix.from_normalised(*paper)
         if own.file:
-            return read_matrix(folder / own.file, places, contacts.units)
+            return files.read(read_matrix, own.file, contacts.units)
         build: Callable = ContactMatrix if own.per_day else ContactMatrix.from_normalised
         written = build(own.per_day or own.normalised, AgeBands(tuple(contacts.ages)), places)
         warn_unless_reciprocal(written, f"contacts.{day_type}")
@@ -55,30 +69,16 @@ def day_type_matrices(contacts: Contacts, places: Places, folder: Path) -> list[
         return [matrix(day_type) for day_type in DAY_TYPES]
 
 
-@cache
-def polymod(smoothed: bool) -> ContactMatrix:
-    """POLYMOD Belgium on single years, with or without smoothing."""
-    belgium, cells = districts.belgium(), pd.read_csv(SMOOTHED_POLYMOD, index_col=0).to_numpy()
-    if smoothed:
-        return ContactMatrix(cells, YEARS, belgium)
-    blocks = YEARS.membership(POLYMOD_AGES)  # smoothing kept their sums
-    return extend(
-        ContactMatrix(
-            blocks.T @ cells @ blocks / blocks.sum(axis=0)[:, None], POLYMOD_AGES, belgium
-        )
-    )
-
-
-def normalised_contacts(settings: Settings, places: Places, folder: Path) -> Floats:
+def normalised_contacts(settings: Settings, files: MatrixFiles) -> Floats:
     """[day type, age, age] on the model's ages."""
-    matrices = day_type_matrices(settings.contacts, places, folder)
-    name = settings.contacts.detail or ("smoothed" if settings.model.kind == "cohorts" else "none")
+    matrices = day_type_matrices(settings.contacts, files)
+    name = settings.contacts.detail or ("smoothed" if settings.model.by_year_of_age else "none")
     with blame("contacts.detail"):
         if name == "none":
             return np.array([matrix.regroup(settings.ages).normalised for matrix in matrices])
         built_in = name in ("smoothed", "unsmoothed")
-        detail = polymod(name == "smoothed") if built_in else read_matrix(folder / name, places)
-        detail = detail.reciprocal(pooled=True)
+        detail = polymod(smoothed=name == "smoothed") if built_in else files.read(read_matrix, name)
+        detail = (detail.regroup(YEARS) if built_in else detail).reciprocal(pooled=True)
         return np.array([m.with_detail(detail, settings.ages).normalised for m in matrices])
 
 

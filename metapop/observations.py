@@ -16,15 +16,16 @@ class Observations:
     period_days: int
     names: list[str]  # [series]
     cells: NDArray[np.bool_]  # [series, place, age]
-    people: NDArray[np.float64]  # [series]
+    people: NDArray[np.float64]  # [series]: simulated
+    census: NDArray[np.float64]  # [series]: whom those stand for
     fitted: NDArray[np.bool_]  # [series]; the others are kept for validation
     rates: bool  # per 100,000, or else counts
     notes: tuple[str, ...] = ()
 
     @property
     def per_case(self) -> NDArray[np.float64]:
-        """[series]: what one case adds to a value."""
-        return 100_000 / self.people if self.rates else np.ones(len(self.people))
+        """[series]: what one simulated case adds to a value."""
+        return (100_000 if self.rates else self.census) / self.people
 
     @property
     def counts(self) -> NDArray[np.float64]:

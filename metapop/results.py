@@ -1,15 +1,11 @@
 """The layout of results: what is known before the runs, and how the runs are laid out in it."""
 
-from collections.abc import Iterable
-from importlib.metadata import version
-
 import numpy as np
 import shapely
 import xarray as xr
 
 from metapop.ensemble.recording import Recording
-from metapop.ensemble.simulation import Record
-from metapop.io.stored import FORMAT_VERSION
+from metapop.io.stored import attributes, described, text
 from metapop.models.interface import COMPARTMENTS
 from metapop.models.reproduction import chain_factor
 from metapop.schedule.day_types import DAY_TYPES, DayType
@@ -23,14 +19,6 @@ RUN_VARIABLES = {
     "closed": (_BY_AGE[:4], "days of the period under a closure, as a mean over residents"),
     "pupil_days": (("scenario", "run", "patch"), "days of school that resident pupils have"),
 }
-
-
-def described(dims: str | tuple[str, ...], values: object, description: str) -> xr.Variable:
-    return xr.Variable(dims, values, {"long_name": description})
-
-
-def text(values: Iterable[str]) -> np.ndarray:
-    return np.array(list(values), dtype=object)
 
 
 def _commuters(study: Study, recording: Recording) -> dict[str, xr.Variable]:
@@ -104,32 +92,11 @@ def frame(study: Study, recording: Recording) -> xr.Dataset:
         "age": text(settings.output_ages.labels),
         "day_type": text(DAY_TYPES),
     }
-    attributes = {
+    labels = attributes("epidemics", study.run_file, study.notes) | {
         "title": "Simulated epidemics",
-        "format_version": FORMAT_VERSION,
-        "metapop_version": version("metapop-epi"),
         "seed": settings.seed,
-        "run_file": study.run_file,
         "days": len(study.days),
         "level": patches.level,
-        "notes": "\n".join(study.notes),
         "credit": ". ".join(filter(None, [study.places.credit, study.flows.credit])),
     }
-    return xr.Dataset(variables, coordinates, attributes)
-
-
-def in_memory(results: xr.Dataset, records: Iterable[Record]) -> xr.Dataset:
-    """The frame with every run's variables."""
-    arrays: Record = {}
-    for run, record in enumerate(records):
-        for name, values in record.items():
-            if name not in arrays:
-                shape = [results.sizes[dim] for dim in RUN_VARIABLES[name][0]]
-                arrays[name] = np.empty(shape, values.dtype)
-            arrays[name][:, run] = values
-    return results.assign(
-        {
-            name: described(RUN_VARIABLES[name][0], values, RUN_VARIABLES[name][1])
-            for name, values in arrays.items()
-        }
-    )
+    return xr.Dataset(variables, coordinates, labels)

@@ -1,26 +1,20 @@
 """Run a study, into memory or into a results folder."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
 from os import PathLike
-from pathlib import Path
 
 import xarray as xr
 
 from districts import InputError
 from metapop.analysis.digest import Digest
 from metapop.analysis.measures import Measurer
-from metapop.ensemble.simulation import Record, Simulation
-from metapop.ensemble.threads import in_order, thread_count, tracked
-from metapop.io.netcdf import RESULTS, open_results, write_results
-from metapop.io.output import prepare_folder, replacing, write_csv
-from metapop.results import frame, in_memory
-from metapop.study import RunFile, Study, load
-
-SUMMARY = "summary.csv"
-COMPARISON = "comparison.csv"
-REPORT = "report.html"
-RESULT_FILES = (RESULTS, SUMMARY, COMPARISON, REPORT)
+from metapop.ensemble.cluster import Scheduler
+from metapop.ensemble.execution import COMPARISON, REPORT, SUMMARY, Ensemble, Execution
+from metapop.ensemble.simulation import Simulation
+from metapop.io.output import write_csv
+from metapop.io.runfile import RunFile
+from metapop.memory import check_memory
+from metapop.results import RUN_VARIABLES, frame
+from metapop.study import Study, load
 
 
 def run(
@@ -30,6 +24,8 @@ def run(
     runs: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    scheduler: Scheduler = None,
+    resume: bool = False,
     overwrite: bool = False,
     report: bool = False,
     progress: bool = False,
@@ -37,64 +33,35 @@ def run(
     """Simulate a study, or anything that `load` takes, and return its results.
 
     With `out`, the results stream into that folder and are read from there as they are used;
-    `report` adds report.html. They do not depend on `threads`, which defaults to every core.
+    `report` adds report.html, and `resume` finishes a job that was stopped. They are the same on
+    any number of `threads` (by default every core) and on a Dask `scheduler`, by address or client.
     """
+    how = Execution(out, threads, scheduler, resume, overwrite, report, progress)
     if not isinstance(study, Study):
         study = load(study, runs=runs, seed=seed)
     elif runs is not None or seed is not None:
         raise InputError("a loaded study has its runs and seed already: give them to load().")
-    if out is None:
-        if report:
-            raise InputError("report: needs a folder to go in. Give `out`.")
-        with _simulating(Simulation(study), threads, progress) as (results, records):
-            return in_memory(results, records)
-    return run_into(Path(out), study, threads, overwrite, progress, report).results
+    return execute(Simulation(study), how).results
 
 
-def run_into(
-    folder: Path,
-    study: Study,
-    threads: int | None,
-    overwrite: bool,
-    progress: bool,
-    report: bool,
-    simulation: Simulation | None = None,
-) -> Digest:
-    """Write a results folder, and return what was worked out for it."""
-    prepare_folder(folder, RESULT_FILES, overwrite)
-    with replacing(folder / RESULTS) as partial:
-        with _simulating(simulation or Simulation(study), threads, progress) as (results, records):
-            measurer = Measurer(results)
-            write_results(partial, results, _measured(records, measurer))
-        for stale in RESULT_FILES[1:]:  # or they could pass for the new results'
-            (folder / stale).unlink(missing_ok=True)
-    results = open_results(folder)
-    digest = Digest(results, measurer.measures(results["pupil_days"].to_numpy()))
-    write_csv(digest.summary, folder / SUMMARY)
-    if len(study.scenarios) > 1:
-        write_csv(digest.comparison, folder / COMPARISON)
-    if report:
-        from metapop.report import write_report
-
-        write_report(digest, folder / REPORT)
-    return digest
-
-
-def _measured(records: Iterable[Record], measurer: Measurer) -> Iterator[Record]:
-    """Measure each run on its way to the file, which spares reading them all back."""
-    for run, record in enumerate(records):
-        for scenario, incidence in enumerate(record["incidence"]):
-            measurer.add(scenario, run, incidence)
-        yield record
-
-
-@contextmanager
-def _simulating(
-    simulation: Simulation, threads: int | None, progress: bool
-) -> Iterator[tuple[xr.Dataset, Iterator[Record]]]:
-    """The results' frame, and the runs as they finish. Leaving the block stops the threads."""
-    threads = thread_count(threads)
+def execute(simulation: Simulation, how: Execution) -> Digest:
+    """The results, with whatever was worked out for their folder."""
     study = simulation.study
-    finished = in_order(simulation, range(study.runs), threads)
-    with closing(tracked(finished, study.runs, "Simulating", progress)) as records:
-        yield frame(study, simulation.recording), records
+    results = frame(study, simulation.recording)
+    check_memory(study, how.local_threads)
+    ensemble = Ensemble(simulation, results, RUN_VARIABLES, study.fingerprint)
+    if how.folder is None:
+        with ensemble.results(how) as results:
+            return Digest(results)
+
+    measurer = Measurer(results)  # of each run on its way to the file, which spares reading it back
+    with ensemble.results(how, measurer.add_run) as results:
+        digest = Digest(results, measurer.measures(results["pupil_days"].to_numpy()))
+        write_csv(digest.summary, how.folder / SUMMARY)
+        if len(study.scenarios) > 1:
+            write_csv(digest.comparison, how.folder / COMPARISON)
+        if how.report:
+            from metapop.report import write_report
+
+            write_report(digest, how.folder / REPORT)
+    return digest

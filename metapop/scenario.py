@@ -12,7 +12,8 @@ from districts.ages import age_span
 from districts.errors import blame
 from metapop.contacts.matrix import age_weights
 from metapop.models.groups import Groups
-from metapop.models.interface import ModelInputs
+from metapop.models.interface import Memory, ModelInputs, PatchModel
+from metapop.models.mixed import Lineup
 from metapop.models.reproduction import reproduction_number
 from metapop.models.seeding import Seeding
 from metapop.observations import Observations
@@ -28,6 +29,7 @@ class Scenario:
     """All that one scenario's runs share."""
 
     settings: Settings
+    lineup: Lineup
     inputs: ModelInputs
     seedings: tuple[Seeding, ...]  # in order of their days
     calendar: NDArray[np.uint8]  # [day, place]: day types before any freezing or closure
@@ -39,6 +41,15 @@ class Scenario:
     def seeding(self) -> Seeding:
         """The first seeds."""
         return self.seedings[0]
+
+    @property
+    def memory(self) -> Memory:
+        """Of its model, and of a run with its daily incidence."""
+        shared, a_run = self.lineup.memory(self.inputs)
+        return Memory(shared, a_run + 8 * len(self.calendar) * self.inputs.groups.population.size)
+
+    def model(self) -> PatchModel:
+        return self.lineup.build(self.inputs)
 
     def reproduction_number(self, population: NDArray) -> NDArray[np.float64]:
         """[day type, place]: equation S11 at mean transmissibility, for people [place, age]."""
@@ -87,6 +98,8 @@ def model_inputs(
         importation=importation,
         latent_days=disease.latent_days,
         infectious_days=disease.infectious_days,
+        rewire=settings.model.rewire,
+        options=settings.model.options,
     )
 
 

@@ -52,7 +52,7 @@ def as_date(value: object) -> dt.date:
     return day
 
 
-def _shape_of(value: object) -> str:
+def shape_of(value: object) -> str:
     """Which member of a union to check a value against, so that it gets one message, not three."""
     return (
         "<list>" if isinstance(value, list) else "<table>" if isinstance(value, dict) else "<one>"
@@ -75,7 +75,7 @@ ShareByAge = Annotated[
     Annotated[Share, Tag("<one>")]
     | Annotated[list[Share], Tag("<list>")]
     | Annotated[dict[str, Share], Tag("<table>")],
-    Discriminator(_shape_of),
+    Discriminator(shape_of),
 ]
 
 
@@ -224,14 +224,28 @@ class Closure(Section):
 
 
 class Model(Section):
-    kind: Literal["seir", "cohorts"] = "seir"
+    kind: str = "seir"
+    by_place: dict[str, str] = Field(default_factory=dict)  # other kinds for some residents
     ages: Ages | None = None
     stochastic: bool = True
+    sample: Annotated[Share, Field(gt=0)] = 1.0
+    rewire: Share = 1.0
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def kinds(self) -> set[str]:
+        return {self.kind, *self.by_place.values()}
+
+    @property
+    def by_year_of_age(self) -> bool:
+        return self.kind == "cohorts" or (self.kind == "individuals" and not self.ages)
 
     @model_validator(mode="after")
     def _cohorts_are_single_years(self) -> Self:
         if self.kind == "cohorts" and self.ages and tuple(self.ages) != YEARS.starts:
             raise ValueError("cohorts are single years. To report these ages, use output.ages.")
+        if "cohorts" in self.by_place.values() and not self.by_year_of_age:
+            raise ValueError('all places share their ages: for cohorts, set kind = "cohorts".')
         return self
 
 
@@ -321,7 +335,7 @@ class Settings(Section):
 
     @property
     def ages(self) -> AgeBands:
-        if self.model.kind == "cohorts":
+        if self.model.by_year_of_age:
             return YEARS
         return AgeBands(tuple(self.model.ages or self.contacts.ages))
 
@@ -344,5 +358,8 @@ class Settings(Section):
 
     def as_table(self) -> dict[str, Any]:
         table = self.model_dump(exclude_none=True)
-        table["calendar"] = {key: value for key, value in table["calendar"].items() if value}
+        for name in ("calendar", "model"):
+            table[name] = {
+                key: value for key, value in table[name].items() if value not in ([], {})
+            }
         return table

@@ -4,22 +4,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import or_
-from os import PathLike
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import districts
 from commuting import Flows
+from commuting.rounding import round_running
 from districts import InputError, Places
 from districts.errors import blame, refuse
 from metapop.builder import Builder
 from metapop.io import runfile
 from metapop.io.draws import Draws, read_draws
 from metapop.io.places import read_places
+from metapop.io.runfile import RunFile
 from metapop.io.sweeps import Variant, variants
-from metapop.mixing import day_type_matrices
+from metapop.lineup import Models
+from metapop.mixing import MatrixFiles, day_type_matrices
 from metapop.models.draws import Purpose, Stream, generator
 from metapop.scenario import Scenario
 from metapop.schedule.school_ages import SchoolAges
@@ -28,14 +30,12 @@ from metapop.settings import Settings
 BASELINE = "baseline"
 MOST_PEOPLE = 2**31 - 1  # counts are 32-bit
 
-RunFile = str | PathLike[str] | Mapping[str, Any] | None
-
 
 @dataclass(frozen=True, eq=False)
 class Study:
     """What `load` returns and `run` takes."""
 
-    places: Places
+    places: Places  # with the people simulated
     flows: Flows  # the baseline's
     scenarios: Mapping[str, Scenario]
     notes: tuple[str, ...]  # what was assumed, capped or left out
@@ -68,6 +68,13 @@ class Study:
     def _draws_contacts(self) -> bool:
         return bool(self.settings.contacts.posterior) and self.settings.contacts.draw is None
 
+    def fingerprint(self) -> str:
+        """Differs if anything that the results depend on does."""
+        arrays = [np.array([[*one.values()] for one in self.draws.particles])] if self.draws else []
+        for groups in dict.fromkeys(one.inputs.groups for one in self.scenarios.values()):
+            arrays += [groups.home, groups.destination, groups.age, groups.people]
+        return runfile.fingerprint(self.table, self.builder.folder, arrays)
+
     def drawn_values(self, stream: Stream) -> dict[str, float]:
         """The keys that have a value of their own in the run with this stream."""
         values = dict(self.draws.pick(stream)) if self.draws else {}
@@ -91,24 +98,23 @@ def load(
     seed: int | None = None,
     places: Places | None = None,
     flows: Flows | None = None,
+    models: Models | None = None,
 ) -> Study:
     """Read and check a run file, given as a path or as a dictionary. None means the preset.
 
     `runs` and `seed` override the file's; `places` and `flows` stand in for the files it names.
+    `models` gives your own patch models names, for `model.kind` and `model.by_place`.
     """
-    overrides = {key: value for key, value in [("runs", runs), ("seed", seed)] if value is not None}
-    if run_file is None or isinstance(run_file, Mapping):
-        table = {"preset": runfile.DEFAULT_PRESET} if run_file is None else dict(run_file)
-        return _study(runfile.plain(table | overrides), Path(), places, flows)
-    path = Path(run_file)
-    with blame(path):
-        table = runfile.read_toml(path) | runfile.plain(overrides)
-        return _study(table, path.parent, places, flows)
+    with runfile.blamed(run_file):
+        table, folder = runfile.opened(run_file, runs=runs, seed=seed)
+        return _study(table, folder, places, flows, models or {})
 
 
-def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flows | None) -> Study:
+def _study(
+    table: runfile.Table, folder: Path, places: Places | None, flows: Flows | None, models: Models
+) -> Study:
     table = runfile.with_preset(table)
-    settings = runfile.validate({key: table[key] for key in table if key != "scenarios"})
+    settings = runfile.validate({key: table[key] for key in table if key != "scenarios"}, Settings)
     own_places = places is not None or settings.places is not None
     places = _places(settings, folder) if places is None else places
     if not 0 < places.people.sum() <= MOST_PEOPLE:
@@ -118,7 +124,8 @@ def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flo
     with blame("output.by"):
         places.units(settings.output.by or places.level)
 
-    table = _with_ages_of_matrices(table, settings, places, folder)
+    matrices = MatrixFiles(folder, places)
+    table = _with_ages_of_matrices(table, settings, matrices)
     settings, changed = _all_settings(table)
     with blame("output.ages"):
         settings.ages.membership(settings.output_ages)
@@ -128,7 +135,9 @@ def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flo
             for closure in one.closures:
                 school_ages = school_ages.including(closure.ages)
 
-    builder, draws = Builder(places, own_places, folder, flows, school_ages), None
+    simulated = _sample(places, settings)
+    builder = Builder(places, simulated, own_places, folder, matrices, flows, models, school_ages)
+    draws = None
     if settings.draw_from:
         with blame("draw_from"):
             draws = read_draws(folder / settings.draw_from)
@@ -143,12 +152,12 @@ def _study(table: runfile.Table, folder: Path, places: Places | None, flows: Flo
 
 
 def _with_ages_of_matrices(
-    table: runfile.Table, settings: Settings, places: Places, folder: Path
+    table: runfile.Table, settings: Settings, files: MatrixFiles
 ) -> runfile.Table:
     """Unless the run file says otherwise, the model takes the bands of its matrix files."""
-    if settings.model.ages or settings.model.kind == "cohorts":
+    if settings.model.ages or settings.model.by_year_of_age:
         return table
-    ages = reduce(or_, (one.ages for one in day_type_matrices(settings.contacts, places, folder)))
+    ages = reduce(or_, (one.ages for one in day_type_matrices(settings.contacts, files)))
     return (
         table
         if ages == settings.ages
@@ -179,7 +188,7 @@ def _with_baselines_beta(own: Settings, baseline: Scenario) -> Settings:
 
 def _all_settings(table: runfile.Table) -> tuple[Settings, dict[str, tuple[Settings, Variant]]]:
     base = {key: value for key, value in table.items() if key != "scenarios"}
-    settings = runfile.validate(base)
+    settings = runfile.validate(base, Settings)
     return settings, _scenario_settings(variants(table.get("scenarios", {}), base), base, settings)
 
 
@@ -195,13 +204,15 @@ def _scenario_settings(
             with blame(f"scenarios.{name}"):
                 if name in (BASELINE, "all", *found) or not name.strip():
                     raise InputError('needs a name of its own, other than "baseline" and "all".')
-                settings = runfile.validate(runfile.override(table, keys))
+                settings = runfile.validate(runfile.override(table, keys), Settings)
                 refuse(
                     f"{key} sets the results' axes, so it must be the same in every scenario."
                     + " To move the epidemic, set seeding.date." * (key == "start")
                     for key in ("start", "end", "runs", "places", "ages", "output")
                     if getattr(settings, key) != getattr(baseline, key)
                 )
+                if settings.model.sample != baseline.model.sample:
+                    raise InputError("model.sample must be the same in every scenario.")
                 refuse(
                     f"{key} belongs to the whole study, not to a scenario."
                     for key in ("calibrate", "draw_from")
@@ -222,3 +233,13 @@ def _places(settings: Settings, folder: Path) -> Places:
     files = settings.places.model_dump(exclude_none=True, exclude={"credit"})
     places = read_places(**{key: folder / name for key, name in files.items()})
     return replace(places, credit=settings.places.credit.rstrip("."))
+
+
+def _sample(census: Places, settings: Settings) -> Places:
+    if (share := settings.model.sample) == 1:
+        return census
+    fine = census.regroup(census.ages | settings.ages)
+    people = round_running(fine.people.ravel() * share).reshape(fine.people.shape)
+    if not people.any():
+        raise InputError(f"model.sample: {share:g} of {census.people.sum():,} people is nobody.")
+    return replace(fine, people=people)

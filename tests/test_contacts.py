@@ -11,7 +11,7 @@ import metapop
 from districts import AgeBands, InputError
 from metapop.contacts import ContactMatrix, Survey, curvature, de_luca, extend, smooth
 from metapop.contacts.matrix import YEARS, people_by_age
-from metapop.mixing import POLYMOD_AGES, polymod
+from metapop.contacts.polymod import POLYMOD_AGES, polymod
 
 BELGIUM = districts.belgium()
 TWO = AgeBands((0, 19))
@@ -183,7 +183,7 @@ def test_labels_say_where_cells_go_and_a_transposed_matrix_gets_a_warning(tmp_pa
     path = tmp_path / "m.csv"
     path.write_text('"","19+","[0,19)"\n"19+",10,1.7\n"[0,19)",6,5\n')
     assert metapop.read_matrix(path, BELGIUM).per_day.tolist() == [[5, 6], [1.7, 10]]
-    plain = polymod(smoothed=False).regroup(POLYMOD_AGES)
+    plain = polymod()
     plain.frame.to_csv(path)
     metapop.read_matrix(path, BELGIUM)
     assert not recwarn

@@ -13,10 +13,10 @@ import shapely
 
 from commuting import ChildShares
 from districts import Places, belgium
-from metapop.contacts import smooth
+from metapop.contacts import ContactMatrix, smooth
+from metapop.contacts.polymod import MEANS, POLYMOD_AGES, SMOOTHED_BELGIUM
 from metapop.io.contacts import read_survey
 from metapop.io.places import read_flows, read_places
-from metapop.mixing import POLYMOD_AGES, SMOOTHED_POLYMOD
 
 ROOT = Path(__file__).resolve().parents[1]
 OUTLINE_TOLERANCE = 0.005  # degrees: 350 m east to west, 550 m north to south
@@ -89,9 +89,25 @@ def illness_figures(source: Path) -> dict[str, str]:
 
 def contact_figures(source: Path) -> dict[str, str]:
     diaries = (source / f"contacts/polymod_{part}.csv.gz" for part in ("participants", "contacts"))
-    plain = read_survey(*diaries).select(country="Belgium").mean(POLYMOD_AGES, belgium())
-    table = smooth(plain).frame.round(7).to_csv(lineterminator="\n", float_format="%.5g")
-    return {str(SMOOTHED_POLYMOD.relative_to(ROOT)): table}
+    survey = read_survey(*diaries)
+
+    def mean(country: str, physical: bool = False) -> ContactMatrix:
+        return survey.select(country=country, physical=physical).mean(POLYMOD_AGES, belgium())
+
+    means = {
+        country: pd.DataFrame(
+            {"all": mean(country).frame.stack(), "physical": mean(country, True).frame.stack()}
+        )
+        for country in sorted(set(survey.participants["country"]))
+    }
+    tables = {
+        MEANS: pd.concat(means, names=["country"]),
+        SMOOTHED_BELGIUM: smooth(mean("Belgium")).frame.round(7),
+    }
+    return {
+        str(path.relative_to(ROOT)): table.to_csv(lineterminator="\n", float_format="%.5g")
+        for path, table in tables.items()
+    }
 
 
 FIGURES = (french_figures, belgian_figures, illness_figures, contact_figures)

@@ -11,6 +11,7 @@ from districts import InputError
 from districts.errors import suggest
 from metapop.analysis.bootstrap import Bootstrap, Floats
 from metapop.analysis.measures import ALL, measure, unused_label
+from metapop.analysis.prevented import prevented_table
 from metapop.analysis.quantiles import quantiles
 
 MEDIAN_PATCH = "median"
@@ -26,13 +27,16 @@ class _Contrast(NamedTuple):
     runs: Floats  # the same measure in each pair of runs
 
 
-def compare(results: xr.Dataset, against: str = "baseline") -> pd.DataFrame:
+def compare(results: xr.Dataset, against: str | None = None) -> pd.DataFrame:
     """The table in comparison.csv: a row for each scenario, measure, patch and age.
 
     `estimate` has a 95% Monte Carlo interval (`mc_low`, `mc_high`), which more runs narrow.
     `runs_low` and `runs_high` hold 95% of the single pairs of runs, and do not narrow.
+    For a vaccination study, the rows are strategies, strains and ages.
     """
-    return comparison_table(measure(results), against)
+    if isinstance(results, xr.Dataset) and results.attrs.get("study") == "vaccination":
+        return prevented_table(results, against)
+    return comparison_table(measure(results), against or "baseline")
 
 
 def comparison_table(measures: xr.Dataset, against: str = "baseline") -> pd.DataFrame:

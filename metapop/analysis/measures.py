@@ -61,6 +61,8 @@ def as_dates(days: NDArray, start: object) -> pd.DatetimeIndex:
 def checked(results: object) -> xr.Dataset:
     if not isinstance(results, xr.Dataset):
         raise InputError(f"{results!r} is not results. Use metapop.run or metapop.open_results.")
+    if (study := results.attrs.get("study", "epidemics")) != "epidemics":
+        raise InputError(f"this needs the results of `metapop run`, but these are of {study}.")
     refuse(
         f"the results have lost their {dim} axis. Select with a list, like {dim}=[...], to keep it."
         for dim in ("scenario", "run", "time", "patch", "age")
@@ -80,6 +82,10 @@ class Measurer:
         self._found = np.zeros((*runs, 3, self._population.size))  # size, height, period
         self._unfinished = np.zeros(runs, bool)
         self._last_week = np.cumsum(self._days) > self._days.sum() - WEEK_DAYS
+
+    def add_run(self, run: int, record: dict[str, NDArray]) -> None:
+        for scenario, incidence in enumerate(record["incidence"]):
+            self.add(scenario, run, incidence)
 
     def add(self, scenario: int, run: int, incidence: NDArray) -> None:
         curves = np.zeros((len(self._days), *self._population.shape))

@@ -9,21 +9,22 @@ The surveillance's parameters need no simulation, so every particle is weighed u
 *guesses* of them at once. With one guess each, good epidemics would be lost to bad guesses.
 """
 
-import os
-from collections.abc import Callable, Iterable
+from collections import ChainMap
+from collections.abc import Iterable
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, logsumexp, xlogy
 
 from districts import InputError
+from metapop import memory
 from metapop.calibration.job import Checkpoint, Floats, Job, Level, effective_size, systematic
 from metapop.calibration.proposal import Proposal, Sample
-from metapop.ensemble.epidemic import Epidemic, model_of
-from metapop.ensemble.threads import in_order, tracked
+from metapop.ensemble.epidemic import Epidemic
+from metapop.ensemble.workers import Workers, tracked
 from metapop.io.draws import OBSERVATION_KEYS
 from metapop.study import BASELINE
 
@@ -33,7 +34,7 @@ _RESAMPLE_BELOW = 0.5  # of the particles, in effective size
 _GUESSES = 400
 _BATCH = 25
 
-Item = TypeVar("Item")
+Batch = dict[int, Epidemic]  # by particle
 
 
 def negative_binomial(count: Floats, mean: Floats, size: Floats) -> Floats:
@@ -105,31 +106,33 @@ class Pass:
         self._log_weights = np.full(len(points), -np.log(len(points)))
         self._log_likelihood = 0.0
         self.effective_sizes: list[float] = []  # [period]
-        self.epidemics: dict[int, Epidemic] = {}  # by particle
+        self._held: dict[int, Future[Batch]] = {}  # by particle: its batch, on whichever worker
+        self._shared_job: object = None
 
-    def run(self, checkpoint: Checkpoint, threads: int, progress: bool) -> None:
+    def run(self, checkpoint: Checkpoint, workers: Workers, progress: bool) -> None:
         periods, everyone = self.job.observed.periods_seen, range(len(self.founder))
+        self._shared_job = workers.share(self.job)
         keys = [f"infections {self.number} {period}" for period in range(periods)]
         saved = sum(key in checkpoint for key in keys)
         for key in keys[:saved]:
             self._choose_parents()
             self._weigh(checkpoint[key])
         if saved < periods or self.number == len(POWERS) - 1:
-            self._replay(threads)
+            self._replay(workers)
         title = f"Pass {self.number + 1} of {len(POWERS)}"
         for period in tracked(range(saved, periods), periods - saved, title, progress):
             self._choose_parents()
-            infections = self._advance(period, everyone, threads)
+            infections = self._advance(period, everyone, workers)
             checkpoint.save(keys[period], infections)
             self._weigh(infections)
 
-    def _replay(self, threads: int) -> None:
+    def _replay(self, workers: Workers) -> None:
         """States are too large to save, so a resumed pass redoes just the lines that survive."""
         lines = [np.arange(len(self.founder))]
         for parents in self._parents[:0:-1]:
             lines.insert(0, np.unique(parents[lines[0]]))
         for period in range(len(self._parents)):
-            self._advance(period, lines[period], threads)
+            self._advance(period, lines[period], workers)
 
     def _choose_parents(self) -> None:
         weights, parents = np.exp(self._log_weights), np.arange(len(self.founder))
@@ -140,31 +143,33 @@ class Pass:
         self._parents.append(parents)
         self.founder, self._log_guesses = self.founder[parents], self._log_guesses[parents]
 
-    def _advance(self, period: int, particles: Iterable[int], threads: int) -> Floats:
+    def _advance(self, period: int, particles: Iterable[int], workers: Workers) -> Floats:
         """Take some particles through a period. Returns its infections, [particle, series]."""
-        job, parents, before = self.job, self._parents[period], self.epidemics
-        rng = job.rng(self.number, period, 1)
+        parents, before, particles = self._parents[period], self._held, list(particles)
+        rng = self.job.rng(self.number, period, 1)
         streams = rng.integers(2**64, size=len(parents), dtype=np.uint64)
-        particles = list(particles)
-        heir = {parents[particle]: particle for particle in particles}  # it needs no copy
-
-        def inherit(particle: int) -> Epidemic:
-            if not period:
-                scenario = job.scenario(self._founders.points[particle])
-                return Epidemic(scenario, model_of(scenario), streams[particle])
-            parent = before[parents[particle]]
-            return parent if heir[parents[particle]] == particle else parent.branch()
-
-        def advance(particle: int) -> Floats:
-            epidemic = self.epidemics[particle]
-            epidemic.stream = streams[particle]
-            epidemic.advance_to(job.observed.stop_day(period + 1))
-            return job.observed.view(epidemic.incidence, range(period, period + 1))[0]
-
-        for dead in before.keys() - heir.keys():
+        self._held, views = {}, []
+        last_child = {int(parents[particle]): particle for particle in particles}
+        for dead in before.keys() - last_child.keys():
             del before[dead]
-        self.epidemics = {particle: inherit(particle) for particle in particles}
-        return np.array(_in_batches(advance, particles, threads))
+        for first in range(0, len(particles), _BATCH):
+            own = np.array(particles[first : first + _BATCH])
+            lineage = Lineage(own, parents[own], streams[own], self._founders.points[own])
+            # Resampling keeps the order, so a batch descends from only a few earlier ones.
+            elders = dict.fromkeys(before[parent] for parent in parents[own] if period)
+            batch = workers.submit(_descend, self._shared_job, period, lineage, *elders)
+            views.append(workers.submit(_view, self._shared_job, period, batch))
+            self._held |= dict.fromkeys(own.tolist(), batch)
+            for parent in set(parents[own].tolist()) & before.keys():
+                if last_child[parent] <= own[-1]:
+                    del before[parent]
+        return np.concatenate([view.result() for view in views])
+
+    def epidemics(self, particles: Iterable[int]) -> Batch:
+        """Fetch some particles as they stand."""
+        wanted = set(particles)
+        batches = dict.fromkeys(self._held[particle] for particle in wanted)
+        return {p: one for batch in batches for p, one in batch.result().items() if p in wanted}
 
     def _weigh(self, infections: Floats) -> None:
         observed, period = self.job.observed, len(self._parents) - 1
@@ -217,30 +222,48 @@ class Pass:
         return effective_size(np.bincount(self.founder, self.level.weights).astype(float))
 
 
-def _in_batches(work: Callable[[int], Item], jobs: list[int], threads: int) -> list[Item]:
-    batches = (jobs[first : first + _BATCH] for first in range(0, len(jobs), _BATCH))
-    done = in_order(lambda batch: [*map(work, batch)], batches, threads)
-    return [result for batch in done for result in batch]
+@dataclass(frozen=True, eq=False)
+class Lineage:
+    """Some particles, each with its parent, its draws for the period, and a founder's point."""
+
+    particles: NDArray[np.intp]
+    parents: NDArray[np.intp]
+    streams: NDArray[np.uint64]
+    points: Floats  # only the first period needs them
+
+
+def _descend(job: Job, period: int, lineage: Lineage, *elders: Batch) -> Batch:
+    before, batch = ChainMap(*elders), {}
+    for at, (particle, stream) in enumerate(zip(lineage.particles, lineage.streams, strict=True)):
+        if period:
+            epidemic = before[int(lineage.parents[at])].branch()
+        else:
+            scenario = job.scenario(lineage.points[at])
+            epidemic = Epidemic(scenario, scenario.model(), stream)
+        epidemic.stream = stream
+        epidemic.advance_to(job.observed.stop_day(period + 1))
+        batch[int(particle)] = epidemic
+    return batch
+
+
+def _view(job: Job, period: int, batch: Batch) -> Floats:
+    periods = range(period, period + 1)
+    return np.concatenate([job.observed.view(one.incidence, periods) for one in batch.values()])
 
 
 def check_memory(job: Job) -> None:
     """Every particle holds a whole state, so a large model can take more than there is."""
-    groups = job.study.scenarios[BASELINE].inputs.groups
-    each = (
-        8 * _GUESSES + 40 * len(groups) + 8 * len(job.study.days) * groups.population.size
-    )  # bytes, roughly
-    particles = job.options.particles or PARTICLES
-    if hasattr(os, "sysconf"):
-        fit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // each
-        if particles > fit:
-            raise InputError(
-                f"calibrate.particles: {particles:,} need about {particles * each / 1e9:,.0f} GB, "
-                f"and this machine holds at most {fit:,}. Use fewer, or coarser places."
-            )
+    shared, a_run = job.study.scenarios[BASELINE].memory
+    each, particles = a_run + 8 * _GUESSES, job.options.particles or PARTICLES
+    if particles > (fit := max(memory.available() - shared, 0) // each):
+        raise InputError(
+            f"calibrate.particles: {particles:,} need about {particles * each / 1e9:,.0f} GB, and "
+            f"this machine has room for {fit:,}. Use fewer, coarser places or a model.sample."
+        )
 
 
 def run_passes(
-    job: Job, checkpoint: Checkpoint, threads: int, progress: bool
+    job: Job, checkpoint: Checkpoint, workers: Workers, progress: bool
 ) -> tuple[list[Level], Pass]:
     proposals, levels = (
         [Proposal.prior(job.space.in_model), Proposal.prior(~job.space.in_model)],
@@ -250,7 +273,7 @@ def run_passes(
         size = -(-(job.options.particles or PARTICLES) // (1 if power == 1 else 4))
         rng = job.rng(number)
         current = Pass(job, number, proposals[0].draw(size, rng), proposals[1].draw(_GUESSES, rng))
-        current.run(checkpoint, threads, progress)
+        current.run(checkpoint, workers, progress)
         levels.append(current.level)
         proposals = [one.adapted(current.level, current.effective_founders) for one in proposals]
     return levels, current

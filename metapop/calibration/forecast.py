@@ -8,7 +8,8 @@ from districts.errors import refuse
 from metapop.calibration.filtering import POWERS, Pass, Reporting
 from metapop.calibration.job import Floats, Job, systematic
 from metapop.ensemble.epidemic import Epidemic
-from metapop.ensemble.simulation import Record, Simulation, stacked
+from metapop.ensemble.simulation import Simulation, stacked
+from metapop.io.netcdf import Record
 from metapop.models.draws import run_stream
 from metapop.scenario import Scenario
 from metapop.schedule.closures import react
@@ -51,8 +52,8 @@ class Forecast(Simulation):
             "such as R, are at their medians."
         )
         super().__init__(replace(fitted, notes=(*fitted.notes, note)))
-        self._job, self._epidemics = job, filtered.epidemics
         self._particles = systematic(level.weights, fitted.runs, job.rng())
+        self._job, self._epidemics = job, filtered.epidemics(self._particles.tolist())
         self._points = level.points[self._particles]
         shape = (len(fitted.scenarios), fitted.runs, *job.observed.values.shape)
         self._infections = np.zeros(shape)
@@ -62,7 +63,7 @@ class Forecast(Simulation):
         records = []
         for number, scenario in enumerate(own.study.scenarios.values()):
             epidemic = _turned_to(scenario, self._epidemics[self._particles[run]])
-            epidemic.model = own.models[scenario]
+            epidemic.model = own.model(scenario)
             epidemic.stream = run_stream(scenario.settings.seed, run)
             records.append(own.finish(epidemic))
             self._infections[number, run] = self._job.observed.view(epidemic.incidence)

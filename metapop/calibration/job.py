@@ -1,6 +1,5 @@
 """What both calibration methods work from."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -111,7 +110,11 @@ class Job:
             refuse(
                 f"{key!r} cannot be fitted."
                 for key in priors
-                if key.split(".")[0] in _NOT_PARAMETERS and key not in allowed
+                if (
+                    key.split(".")[0] in _NOT_PARAMETERS
+                    or key in ("model.sample", "commuting.seed")
+                )
+                and key not in allowed
             )
             if options.method == "filter":
                 priors |= _observation_priors(options, observed)
@@ -127,16 +130,6 @@ class Job:
 
     def rng(self, *labels: int) -> np.random.Generator:
         return generator(run_stream(self.study.settings.seed, 0), Purpose.CALIBRATION, *labels)
-
-    @property
-    def fingerprint(self) -> str:
-        """Differs if anything that the answer depends on does."""
-        baseline = self.study.scenarios[BASELINE]
-        groups, observed = baseline.inputs.groups, self.observed
-        arrays: list[NDArray] = [groups.people, groups.home, groups.destination, baseline.calendar]
-        arrays += [baseline.inputs.contacts, observed.values, observed.cells, observed.first_days]
-        content = self.study.run_file.encode() + b"".join(array.tobytes() for array in arrays)
-        return hashlib.sha256(content).hexdigest()
 
 
 def _takes_whole_numbers(table: Any, key: str) -> bool:

@@ -8,7 +8,8 @@ import xarray as xr
 
 from metapop.calibration.job import Floats, Job, Level, effective_size
 from metapop.ensemble.recording import Recording
-from metapop.results import described, frame, text
+from metapop.io.stored import described, text
+from metapop.results import frame
 
 QUANTILES = [0.025, 0.05, 0.5, 0.95, 0.975]
 _AT_BOUND = 0.03  # of the range
@@ -69,6 +70,7 @@ def outcome(job: Job, levels: list[Level], expected: Floats) -> xr.Dataset:
     if levels[0].wls is not None:
         calibration["wls"] = "particle", np.concatenate([v.wls for v in levels])
     return calibration.assign_attrs(
+        study="calibration",
         title="Calibration",
         method=job.options.method,
         period_days=observed.period_days,

@@ -1,24 +1,28 @@
 """Run a calibration, into memory or into a folder."""
 
 from collections import deque
+from dataclasses import replace
+from functools import partial
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from districts import InputError
 from metapop.calibration import filtering, voronoi
 from metapop.calibration.forecast import Forecast, check_scenarios
 from metapop.calibration.job import Checkpoint, Job, Level
 from metapop.calibration.outcome import outcome, parameter_warnings
-from metapop.ensemble.threads import in_order, thread_count
+from metapop.ensemble.cluster import Scheduler
+from metapop.ensemble.execution import RESULT_FILES, Execution
+from metapop.ensemble.workers import Workers
 from metapop.io import runfile
 from metapop.io.draws import CALIBRATION, Draws
-from metapop.io.output import prepare_folder, replacing, write_bytes
-from metapop.results import described, text
-from metapop.running import RESULT_FILES, run_into
-from metapop.study import RunFile, Study, load
+from metapop.io.output import replacing, write_bytes
+from metapop.io.runfile import RunFile
+from metapop.io.stored import described, text
+from metapop.memory import check_memory
+from metapop.running import execute
+from metapop.study import Study, load
 
 FITTED, REPORT, FORECAST = "fitted.toml", "calibration.html", "forecast"
 _FORECAST_FILES = tuple(f"{FORECAST}/{name}" for name in RESULT_FILES)
@@ -26,11 +30,14 @@ _CHECKPOINT = "calibration.checkpoint"
 _COLLAPSED_BELOW = 20  # effective particles, or parameter sets
 
 
-def prepare(study: Study) -> Job:
+def prepare(study: Study, threads: int) -> Job:
+    """`threads` is how many runs this machine is to hold: none, with a cluster."""
     job = Job.of(study)
+    check_memory(study, threads)
     if job.options.method == "filter":
         check_scenarios(job)
-        filtering.check_memory(job)
+        if threads:
+            filtering.check_memory(job)
     return job
 
 
@@ -39,6 +46,7 @@ def calibrate(
     *,
     out: str | PathLike[str] | None = None,
     threads: int | None = None,
+    scheduler: Scheduler = None,
     resume: bool = False,
     overwrite: bool = False,
     report: bool = False,
@@ -46,21 +54,18 @@ def calibrate(
 ) -> xr.Dataset:
     """Fit the parameters that a run file's [calibrate] names, and return calibration.nc's content.
 
-    With `out`, it is saved as it goes, and `resume` takes up a job that was stopped.
+    The options are those of `run`.
     """
-    job, threads = (
-        prepare(study if isinstance(study, Study) else load(study)),
-        thread_count(threads),
-    )
-    if out is None and (resume or report):
-        raise InputError("resume and report need a folder. Give `out`.")
-    folder = None if out is None else Path(out)
-    checkpoint = _checkpoint(job, folder, resume, overwrite) if folder else Checkpoint()
+    how = Execution(out, threads, scheduler, resume, overwrite, report, progress)
+    job = prepare(study if isinstance(study, Study) else load(study), how.local_threads)
+    folder, checkpoint = how.folder, Checkpoint()
+    if folder:
+        resumed = how.prepare((CALIBRATION, FITTED, REPORT, *_FORECAST_FILES), _CHECKPOINT)
+        checkpoint = Checkpoint(folder / _CHECKPOINT, job.study.fingerprint(), resumed)
 
-    if job.options.method == "voronoi":
-        calibration, warnings = _search(job, checkpoint, threads, progress)
-    else:
-        calibration, warnings = _filter(job, checkpoint, threads, progress, folder, report)
+    with how.workers() as workers:
+        method = _search if job.options.method == "voronoi" else _filter
+        calibration, warnings = method(job, checkpoint, workers, how)
     calibration.attrs["warnings"] = "\n".join(warnings)
     if folder:
         table = runfile.with_values(job.study.table, Draws.of(calibration).medians)
@@ -69,8 +74,8 @@ def calibrate(
         write_bytes(fitted.encode(), folder / FITTED)
         for stale in (REPORT, *(() if "forecast" in calibration else _FORECAST_FILES)):
             (folder / stale).unlink(missing_ok=True)  # or it could pass for this calibration's
-        with replacing(folder / CALIBRATION) as partial:
-            calibration.to_netcdf(partial, engine="netcdf4")
+        with replacing(folder / CALIBRATION) as unfinished:
+            calibration.to_netcdf(unfinished, engine="netcdf4")
         (folder / _CHECKPOINT).unlink()
         if report:
             from metapop.report.calibration import write_calibration_report
@@ -79,25 +84,15 @@ def calibrate(
     return calibration
 
 
-def _checkpoint(job: Job, folder: Path, resume: bool, overwrite: bool) -> Checkpoint:
-    path = folder / _CHECKPOINT
-    if resume and not path.exists():
-        raise InputError(f"{folder} holds no unfinished calibration to resume.")
-    if path.exists() and not (resume or overwrite):
-        raise InputError(f"{folder} holds an unfinished calibration: add --resume or --overwrite.")
-    prepare_folder(folder, (CALIBRATION, FITTED, REPORT, *_FORECAST_FILES), overwrite or resume)
-    return Checkpoint(path, job.fingerprint, resume)
-
-
 def _search(
-    job: Job, checkpoint: Checkpoint, threads: int, progress: bool
+    job: Job, checkpoint: Checkpoint, workers: Workers, how: Execution
 ) -> tuple[xr.Dataset, list[str]]:
-    levels = voronoi.search(job, checkpoint, threads, progress)
+    levels = voronoi.search(job, checkpoint, workers, how.progress)
     (middle,), periods = levels[-1].quantiles([0.5]), len(job.observed.first_days)
     runs = range(job.study.runs)
     batches = (runs[first : first + 10] for first in runs[::10])
     curves = np.concatenate(
-        [*in_order(lambda batch: voronoi.curves(job, middle, batch, periods), batches, threads)]
+        [*workers.in_order(partial(voronoi.curves, job, middle, periods=periods), batches)]
     )
     factor, offset, _ = voronoi.match(job, np.median(curves, axis=0))
     warnings = list(parameter_warnings(job, levels))
@@ -110,22 +105,17 @@ def _search(
 
 
 def _filter(
-    job: Job,
-    checkpoint: Checkpoint,
-    threads: int,
-    progress: bool,
-    folder: Path | None,
-    report: bool,
+    job: Job, checkpoint: Checkpoint, workers: Workers, how: Execution
 ) -> tuple[xr.Dataset, list[str]]:
-    levels, last = filtering.run_passes(job, checkpoint, threads, progress)
+    levels, last = filtering.run_passes(job, checkpoint, workers, how.progress)
     forecast = Forecast(_at_medians(job, levels[-1]), last)
-    if folder:
-        study = forecast.study
-        run_into(
-            folder / FORECAST, study, threads, True, progress, report, forecast
-        ).results.close()
+    # The forecast holds its few particles, and is short beside the filter, so it runs here.
+    here = replace(how, scheduler=None, resume=False, overwrite=True)
+    if how.folder:
+        execute(forecast, replace(here, out=how.folder / FORECAST)).results.close()
     else:
-        deque(in_order(forecast, range(forecast.study.runs), threads), maxlen=0)
+        with here.workers() as threads:
+            deque(threads.in_order(forecast, range(forecast.study.runs)), maxlen=0)
     expected, reports = forecast.reports()
     sizes = np.full(len(job.observed.first_days), np.nan)
     sizes[: len(last.effective_sizes)] = last.effective_sizes

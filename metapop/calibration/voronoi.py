@@ -8,8 +8,8 @@ from scipy.stats import qmc
 
 from metapop.calibration.cells import draw_in_cell
 from metapop.calibration.job import Checkpoint, Floats, Job, Level, effective_size, systematic
-from metapop.ensemble.epidemic import Epidemic, model_of
-from metapop.ensemble.threads import in_order, tracked
+from metapop.ensemble.epidemic import Epidemic
+from metapop.ensemble.workers import Workers, tracked
 from metapop.models.draws import run_stream
 
 PARTICLES = 20
@@ -22,7 +22,7 @@ _POISSON_FLOOR = 0.1  # of the peak, so that a week of zero does not take all th
 def curves(job: Job, point: Floats, runs: range, periods: int) -> Floats:
     """[run, period, series]. Every point gets the same random numbers."""
     scenario, observed = job.scenario(point), job.observed
-    model, found = model_of(scenario), []
+    model, found = scenario.model(), []
     for run in runs if scenario.settings.model.stochastic else runs[:1]:
         epidemic = Epidemic(scenario, model, run_stream(scenario.settings.seed, run))
         epidemic.advance_to(observed.stop_day(periods))
@@ -71,12 +71,12 @@ def has_settled(levels: list[Level]) -> bool:
     return len(levels) > 1 and uniform and np.ptp(last.points, axis=0).min() < _NARROW
 
 
-def search(job: Job, checkpoint: Checkpoint, threads: int, progress: bool) -> list[Level]:
+def search(job: Job, checkpoint: Checkpoint, workers: Workers, progress: bool) -> list[Level]:
     levels: list[Level] = []
     for number in range(job.options.levels):
         points, key = _next_points(job, levels), f"wls {number}"
         if key not in checkpoint:
-            scores = in_order(partial(weighted_least_squares, job), points, threads)
+            scores = workers.in_order(partial(weighted_least_squares, job), points)
             title = f"Level {number + 1} of at most {job.options.levels}"
             checkpoint.save(key, np.array(list(tracked(scores, len(points), title, progress))))
         levels.append(Level(points, _weights(checkpoint[key]), checkpoint[key]))

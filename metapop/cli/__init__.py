@@ -10,7 +10,18 @@ import typer
 
 import metapop
 from metapop.cli import contacts
-from metapop.cli.contacts import Overwrite
+from metapop.cli.options import (
+    Folder,
+    NoReport,
+    Out,
+    Overwrite,
+    Resume,
+    RunFile,
+    Runs,
+    Scheduler,
+    Seed,
+    Threads,
+)
 
 BAD_INPUT = 2
 
@@ -20,7 +31,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
 app.add_typer(contacts.app, name="contacts")
 
 
@@ -32,6 +42,10 @@ def _print_version(asked: bool) -> None:
 
 def _beside(results: Path, name: str) -> Path:
     return (results if results.is_dir() else results.parent) / name
+
+
+def _print_where(out: Path, no_report: bool) -> None:
+    print(f"Results are in {out}" + ("" if no_report else f"; start with {out / 'report.html'}"))
 
 
 @app.callback()
@@ -46,53 +60,62 @@ def options(
 
 @app.command()
 def run(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    out: Out,
     run_file: Annotated[
         Path | None, typer.Argument(metavar="[RUN.toml]", help="Without one, the Belgian preset.")
     ] = None,
-    runs: Annotated[int | None, typer.Option(min=1, help="Runs of each scenario.")] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="The seed of all draws.")] = None,
-    threads: Annotated[int | None, typer.Option(min=1, help="Default: every core.")] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    runs: Runs = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+    resume: Resume = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate a run file, and write results.nc and summary.csv."""
     from metapop.cli.printing import print_comparison, print_study, print_summary
-    from metapop.running import REPORT, run_into
+    from metapop.ensemble.execution import Execution
+    from metapop.ensemble.simulation import Simulation
+    from metapop.running import execute
 
+    how = Execution(out, threads, scheduler, resume, overwrite, not no_report, progress=True)
     study = metapop.load(run_file, runs=runs, seed=seed)
-    digest = run_into(out, study, threads, overwrite, progress=True, report=not no_report)
+    digest = execute(Simulation(study), how)
     digest.results.close()
     print_study(study)
     print_summary(digest.summary.head(len(study.settings.output_ages) + 1))
     if len(study.scenarios) > 1:
         print_comparison(digest.comparison)
-    print(f"Results are in {out}" + ("" if no_report else f"; start with {out / REPORT}"))
+    _print_where(out, no_report)
 
 
 @app.command()
 def compare(
     folder: Folder,
-    against: Annotated[str, typer.Option(metavar="NAME", help="The reference.")] = "baseline",
+    against: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: the baseline.")
+    ] = None,
 ) -> None:
     """Set each scenario against the baseline, and write comparison.csv."""
-    from metapop.cli.printing import print_comparison
+    from metapop.cli.printing import print_comparison, print_vaccination
+    from metapop.ensemble.execution import COMPARISON
     from metapop.io.output import write_csv
-    from metapop.running import COMPARISON
 
     with metapop.open_results(folder) as results:
         comparison = metapop.compare(results, against)
-    path = _beside(folder, COMPARISON)
-    write_csv(comparison, path)
-    print_comparison(comparison)
-    print(f"By place and age: {path}")
+        write_csv(comparison, _beside(folder, COMPARISON))
+        if results.attrs["study"] == "vaccination":
+            print_vaccination(results, against)
+        else:
+            print_comparison(comparison)
+    print(f"In full: {_beside(folder, COMPARISON)}")
 
 
 @app.command()
 def report(folder: Folder) -> None:
     """Write report.html from a results folder."""
+    from metapop.ensemble.execution import REPORT
     from metapop.report import write_report
-    from metapop.running import REPORT
 
     with metapop.open_results(folder) as results:
         write_report(results, _beside(folder, REPORT))
@@ -128,11 +151,12 @@ def map_(
 
 @app.command()
 def calibrate(
-    run_file: Annotated[Path, typer.Argument(metavar="RUN.toml")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the calibration.")],
-    threads: Annotated[int | None, typer.Option(min=1, help="Default: every core.")] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Finish a stopped job.")] = False,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Skip the reports.")] = False,
+    run_file: RunFile,
+    out: Out,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+    resume: Resume = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Fit parameters to surveillance, and write calibration.nc and fitted.toml."""
@@ -142,6 +166,7 @@ def calibrate(
         run_file,
         out=out,
         threads=threads,
+        scheduler=scheduler,
         resume=resume,
         overwrite=overwrite,
         report=not no_report,
@@ -152,19 +177,42 @@ def calibrate(
 
 
 @app.command()
-def check(run_file: Annotated[Path, typer.Argument(metavar="RUN.toml")]) -> None:
-    """Validate a run file and describe it, without running."""
-    from metapop.cli.printing import print_scenarios, print_study, print_transmission
+def vaccination(
+    run_file: RunFile,
+    out: Out,
+    runs: Runs = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Compare vaccination strategies over decades of seasons."""
+    from metapop.cli.printing import print_vaccination
 
-    study = metapop.load(run_file)
-    if study.settings.calibrate:
-        from metapop.calibration.running import prepare
+    with metapop.vaccination(
+        run_file,
+        out=out,
+        runs=runs,
+        seed=seed,
+        threads=threads,
+        scheduler=scheduler,
+        resume=resume,
+        overwrite=overwrite,
+        report=not no_report,
+        progress=True,
+    ) as results:
+        print_vaccination(results)
+    _print_where(out, no_report)
 
-        prepare(study)
-    print_study(study)
-    print_transmission(study)
-    print_scenarios(study)
-    print(f"{run_file} is ready to run.")
+
+@app.command()
+def check(run_file: RunFile) -> None:
+    """Validate a run file of any kind and describe it, without running it."""
+    from metapop.cli.checking import check_run_file
+
+    print(f"{run_file} is ready for `metapop {check_run_file(run_file)}`.")
 
 
 @app.command()

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from metapop.cli.options import Overwrite
+
 if TYPE_CHECKING:
     from districts import Places
 
@@ -19,7 +21,6 @@ Population = Annotated[
 Out = Annotated[
     Path, typer.Option(metavar="FILE.csv", help="Contacts a day, participants in rows.")
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 
 Estimator = StrEnum("Estimator", ["posterior", "mean"])
 Smoother = StrEnum("Smoother", ["exact", "exchange"])

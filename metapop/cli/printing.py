@@ -173,3 +173,20 @@ def print_calibration(calibration: xr.Dataset) -> None:
     words += [f"Note: {note}" for note in calibration.attrs["notes"].splitlines()]
     words += [f"Warning: {warning}" for warning in calibration.attrs["warnings"].splitlines()]
     _console().print("\n".join(words), soft_wrap=True)
+
+
+def print_notes(notes: str, *lines: str) -> None:
+    lines += tuple(f"Note: {note}" for note in notes.splitlines())
+    _console().print("\n".join(lines), soft_wrap=True)
+
+
+def print_vaccination(results: xr.Dataset, against: str | None = None) -> None:
+    from metapop.report.vaccination import describe
+
+    header, rows, words = describe(results, against)
+    _print_table(
+        ["Strategy", *header],
+        ([value + f" ({range_})" * bool(range_) for value, range_ in row] for row in rows),
+    )
+    unit = "Simulated infections a year per 100,000. In brackets: the 95% Monte Carlo interval."
+    print_notes(results.attrs["notes"], unit, *words)

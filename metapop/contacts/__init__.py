@@ -1,7 +1,8 @@
 """Contact matrices: their one type, estimates from diaries, and smoothing to single years."""
 
 from metapop.contacts.matrix import ContactMatrix
+from metapop.contacts.polymod import polymod
 from metapop.contacts.smoothing import curvature, extend, smooth
 from metapop.contacts.survey import Posterior, Survey
 
-__all__ = ["ContactMatrix", "Posterior", "Survey", "curvature", "extend", "smooth"]
+__all__ = ["ContactMatrix", "Posterior", "Survey", "curvature", "extend", "polymod", "smooth"]

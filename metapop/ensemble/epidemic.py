@@ -7,14 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from metapop.models import model_class
 from metapop.models.draws import Stream
 from metapop.models.interface import PatchModel
 from metapop.scenario import Scenario
-
-
-def model_of(scenario: Scenario) -> PatchModel:
-    return model_class(scenario.settings.model.stochastic)(scenario.inputs)
 
 
 class Epidemic:

@@ -1,16 +1,14 @@
 """One run of every scenario of a study. Nothing here knows which model it runs."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from metapop.ensemble.epidemic import Epidemic, model_of
+from metapop.ensemble.epidemic import Epidemic
 from metapop.ensemble.recording import Recording
+from metapop.io.netcdf import Record
 from metapop.models.draws import run_stream
-from metapop.models.interface import COMPARTMENTS, PatchModel
+from metapop.models.interface import COMPARTMENTS, ModelInputs, PatchModel
 from metapop.scenario import Scenario
 from metapop.study import BASELINE, Study
-
-Record = dict[str, NDArray]  # by variable of the results
 
 
 def stacked(records: list[Record]) -> Record:
@@ -28,23 +26,24 @@ class Simulation:
         self._closures = any(one.settings.closures for one in self._scenarios)
         counted = self.recording.last_days + 1 if study.settings.output.compartments else ()
         self.counted = set(map(int, counted))
-        built: dict[object, PatchModel] = {}
-        self.models: dict[Scenario, PatchModel] = {}
-        for scenario in self._scenarios:
-            key = scenario.inputs
-            if key not in built:
-                built[key] = model_of(scenario)
-            self.models[scenario] = built[key]
-        self._dtype = np.result_type(*(model.dtype for model in built.values()))
+        self._models: dict[ModelInputs, PatchModel] = {}
+        kinds = {kind for one in self._scenarios for kind in one.lineup.by_place}
+        self._dtype = np.result_type(*(kind.dtype for kind in kinds))
         self.shared_days = {
             one: self._days_shared(one) for one in self._scenarios if one is not self._baseline
         }
+
+    def model(self, scenario: Scenario) -> PatchModel:
+        """Built on first use, and so on the machine that runs it."""
+        if scenario.inputs not in self._models:
+            self._models[scenario.inputs] = scenario.model()
+        return self._models[scenario.inputs]
 
     def _days_shared(self, scenario: Scenario) -> int:
         """For how many days a scenario is sure to be the baseline, in every run."""
         a, b = scenario, self._baseline
         if (
-            self.models[a] is not self.models[b]
+            a.inputs is not b.inputs
             or a.settings.seed != b.settings.seed
             or a.settings.seeding != b.settings.seeding
         ):
@@ -65,7 +64,7 @@ class Simulation:
 
     def _start(self, scenario: Scenario, run: int) -> Epidemic:
         return Epidemic(
-            scenario, self.models[scenario], run_stream(scenario.settings.seed, run), self.counted
+            scenario, self.model(scenario), run_stream(scenario.settings.seed, run), self.counted
         )
 
     def finish(self, epidemic: Epidemic) -> Record:

@@ -43,5 +43,5 @@ class Draws:
 
 
 def read_draws(path: Path) -> Draws:
-    with open_ours(path, CALIBRATION, "estimate", "metapop calibrate") as calibration:
+    with open_ours(path, CALIBRATION, ["calibration"], "metapop calibrate") as calibration:
         return Draws.of(calibration)

@@ -22,7 +22,9 @@ _TOTALS = ("", "all", "total")
 _ISO_WEEK = re.compile(r"(\d{4})[-\s]?W?(\d{1,2})", re.IGNORECASE)
 
 
-def read_observations(path: Path, settings: Settings, places: Places) -> Observations:
+def read_observations(
+    path: Path, settings: Settings, places: Places, census: Places
+) -> Observations:
     """From a date or ISO week and a value, and optionally a place and an age."""
     calibrate = settings.calibrate
     assert calibrate is not None
@@ -77,9 +79,14 @@ def read_observations(path: Path, settings: Settings, places: Places) -> Observa
     refuse(f"{names[one]!r} is written in two ways." for one in np.flatnonzero(repeated))
     if period == 7 and len(steps := np.diff(np.unique(day))) and steps.min() > 7:
         notes.append("No two dates are a week apart; each value is still taken as one week's.")
-    people = (cells * places.regroup(settings.ages).people).sum(axis=(1, 2)).astype(float)
+    people, everyone = (
+        (cells * one.regroup(settings.ages).people).sum(axis=(1, 2), dtype=float)
+        for one in (places, census)
+    )
     refuse(
-        f"nobody lives in {name!r}." for name, count in zip(names, people, strict=True) if not count
+        f"nobody simulated lives in {name!r}."
+        for name, count in zip(names, people, strict=True)
+        if not count
     )
     with blame("calibrate.places"):
         within = places.select(calibrate.places) if calibrate.places else np.ones(len(places), bool)
@@ -91,7 +98,16 @@ def read_observations(path: Path, settings: Settings, places: Places) -> Observa
         for one in np.flatnonzero(fitted & (np.nansum(values, axis=0) == 0))
     )
     return Observations(
-        values, first_days, period, names, cells, people, fitted, unit != "count", tuple(notes)
+        values,
+        first_days,
+        period,
+        names,
+        cells,
+        people,
+        everyone,
+        fitted,
+        unit != "count",
+        tuple(notes),
     )
 
 

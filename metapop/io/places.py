@@ -26,20 +26,7 @@ def read_places(
 ) -> Places:
     """Places from a population table, and optionally their boundaries and their groups."""
     with blame(population):
-        table = read_table(Path(population))
-        require(table, ["age", "population"])
-        others = list(table.columns.drop(["age", "population"]))
-        if not others:
-            table = table.assign(patch=NATION)
-        code_columns = (*(others if len(others) == 1 else ()), *_CODE_COLUMNS)
-        table = with_numbers(_with_patch(table, code_columns), ["population"])
-        repeated = table[table.duplicated([name for name in table if name != "population"])]
-        refuse(
-            f"row {row}: place {patch!r} at age {age} is listed twice."
-            for row, patch, age in repeated[["patch", "age"]].itertuples()
-        )
-        _check_summed(table.drop(columns=["patch", "age", "population"]), table, population)
-        places = Places.from_frames(table)
+        places, code_columns = _places(read_table(Path(population)), population)
     if groups is not None:
         with blame(groups):
             table = _with_patch(read_table(Path(groups)), code_columns)
@@ -51,6 +38,38 @@ def read_places(
         with blame(boundaries):
             places = places.with_boundaries(_read_boundaries(Path(boundaries), code_columns))
     return places
+
+
+def _places(table: pd.DataFrame, path: Path | str) -> tuple[Places, tuple[str, ...]]:
+    """Also the names that the column of codes may have in the other files."""
+    require(table, ["age", "population"])
+    others = list(table.columns.drop(["age", "population"]))
+    if not others:
+        table = table.assign(patch=NATION)
+    code_columns = (*(others if len(others) == 1 else ()), *_CODE_COLUMNS)
+    table = with_numbers(_with_patch(table, code_columns), ["population"])
+    repeated = table[table.duplicated([name for name in table if name != "population"])]
+    refuse(
+        f"row {row}: place {patch!r} at age {age} is listed twice."
+        for row, patch, age in repeated[["patch", "age"]].itertuples()
+    )
+    _check_summed(table.drop(columns=["patch", "age", "population"]), table, path)
+    return Places.from_frames(table), code_columns
+
+
+def read_pyramids(path: Path) -> dict[int | None, Places]:
+    """A population table by its `year`, or under None if it has no such column."""
+    with blame(path):
+        table = read_table(path)
+        if "year" not in table:
+            return {None: _places(table, path)[0]}
+        years = table["year"]
+        refuse(
+            f"row {row}: year is {text!r}, which is not a year."
+            for row, text in years[~years.str.fullmatch(r"\d{4}")].items()
+        )
+        by_year = table.drop(columns="year").groupby(years.astype(int))
+        return {year: _places(rows, path)[0] for year, rows in by_year}
 
 
 def read_flows(path: Path | str, places: Places, seed: int = 0) -> Flows:

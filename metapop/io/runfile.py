@@ -1,12 +1,15 @@
 """From a run file's text to checked settings: presets, overrides and readable faults."""
 
 import copy
+import hashlib
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from importlib.metadata import version
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 import tomli_w
@@ -14,14 +17,18 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from districts import InputError
-from districts.errors import refuse, suggest
+from districts.errors import blame, refuse, suggest
 from metapop.io.tables import read_text
 from metapop.settings import FILE_KEYS, KEYWORDS, Section, Settings
 
 PRESETS = Path(__file__).parents[1] / "presets"
 DEFAULT_PRESET = "belgium-2008"
 
+_TELLING_KEYS = {"strategies": "vaccination", "clusters": "immunity"}
+
 Table = dict[str, Any]
+RunFile = str | PathLike[str] | Mapping[str, Any] | None
+Root = TypeVar("Root", bound=Section)
 
 
 def read_toml(path: Path) -> Table:
@@ -110,25 +117,64 @@ def with_values(table: Table, values: Mapping[str, float]) -> Table:
     return table
 
 
+def _with_files(value: Any, change: Callable[[str], str], path: tuple[str, ...] = ()) -> Any:
+    """A copy of a table, and of its scenarios, with every file's name changed."""
+    if isinstance(value, dict):
+        return {k: _with_files(item, change, (*path, *k.split("."))) for k, item in value.items()}
+    if isinstance(value, list):
+        return [_with_files(item, change, path) for item in value]
+    if isinstance(value, str) and "model" in path and ".py:" in value:
+        file, _, name = value.rpartition(":")
+        return f"{change(file)}:{name}"
+    is_file = path[-2:] in FILE_KEYS and isinstance(value, str) and value not in KEYWORDS
+    return change(value) if is_file else value
+
+
 def with_paths_from(table: Table, folder: Path) -> Table:
-    """A copy of the table, and of its scenarios, that names its files wherever it is kept."""
-
-    def anchored(value: Any, path: tuple[str, ...]) -> Any:
-        if isinstance(value, dict):
-            return {key: anchored(item, (*path, *key.split("."))) for key, item in value.items()}
-        if isinstance(value, list):
-            return [anchored(item, path) for item in value]
-        is_file = path[-2:] in FILE_KEYS and isinstance(value, str) and value not in KEYWORDS
-        return str((folder / value).resolve()) if is_file else value
-
-    return anchored(table, ())
+    """A copy of the table that names its files wherever it is kept."""
+    return _with_files(table, lambda name: str((folder / name).resolve()))
 
 
-def validate(table: Table) -> Settings:
+def fingerprint(table: Table, folder: Path, arrays: Iterable[np.ndarray]) -> str:
+    """A digest of the package's version, the keys, the files they name, and some arrays."""
+
+    def content(name: str) -> str:
+        if not (folder / name).is_file():
+            return name
+        with (folder / name).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    digest = hashlib.sha256(f"{version('metapop-epi')} {_with_files(table, content)}".encode())
+    for array in arrays:
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def opened(run_file: RunFile, **overrides: object) -> tuple[Table, Path]:
+    """The keys of a file or a dictionary, with any overrides, and where its paths start from."""
+    given = plain({key: value for key, value in overrides.items() if value is not None})
+    if run_file is None or isinstance(run_file, Mapping):
+        return plain({"preset": DEFAULT_PRESET} if run_file is None else run_file) | given, Path()
+    return read_toml(Path(run_file)) | given, Path(run_file).parent
+
+
+def blamed(run_file: RunFile) -> AbstractContextManager:
+    return nullcontext() if run_file is None or isinstance(run_file, Mapping) else blame(run_file)
+
+
+def kind_of(table: Table) -> str:
+    """The command that a run file is for."""
+    return next((kind for key, kind in _TELLING_KEYS.items() if key in table), "run")
+
+
+def validate(table: Table, root: type[Root]) -> Root:
+    kind = "run" if root is Settings else root.__name__.lower()
+    if (meant := kind_of(table)) not in (kind, "run") or (kind != "run" and "preset" in table):
+        raise InputError(f"this run file is for `metapop {meant}`, not for `metapop {kind}`.")
     try:
-        return Settings.model_validate(table)
+        return root.model_validate(table)
     except ValidationError as error:
-        raise InputError(*map(_fault, error.errors())) from None
+        raise InputError(*(_fault(one, root) for one in error.errors())) from None
 
 
 def _section_at(section: type[Section], key: str) -> type[Section] | None:
@@ -138,32 +184,37 @@ def _section_at(section: type[Section], key: str) -> type[Section] | None:
     return next((k for k in kinds if isinstance(k, type) and issubclass(k, Section)), None)
 
 
-def _keys(section: type[Section] = Settings) -> Iterator[tuple[str, ...]]:
+def _keys(section: type[Section]) -> Iterator[tuple[str, ...]]:
     for key in section.model_fields:
         yield (key,)
         if inner := _section_at(section, key):
             yield from ((key, *rest) for rest in _keys(inner))
 
 
-def _unknown_key(location: tuple[str | int, ...]) -> str:
+def _unknown_key(location: tuple[str | int, ...], root: type[Section]) -> str:
     *parents, key = (str(part) for part in location if isinstance(part, str))
-    section = Settings
+    section = root
     for parent in parents:
-        section = _section_at(section, parent) or section  # type: ignore[assignment]
-    if elsewhere := [".".join(path) for path in _keys() if path[-1] == key]:
+        section = _section_at(section, parent) or section
+    if elsewhere := [".".join(path) for path in _keys(root) if path[-1] == key]:
         return f"unknown key. Did you mean {' or '.join(map(repr, elsewhere))}?"
-    known = [*section.model_fields, *(() if parents else ("preset", "scenarios", "sweep"))]
+    known = [
+        *section.model_fields,
+        *(() if parents or root is not Settings else ("preset", "scenarios", "sweep")),
+    ]
     return f"unknown key. {suggest(key, known)}"
 
 
-def _fault(error: ErrorDetails) -> str:
+def _fault(error: ErrorDetails, root: type[Section]) -> str:
     location = tuple(part for part in error["loc"] if not str(part).startswith("<"))
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
     match error["type"]:
         case "extra_forbidden":
-            cause = _unknown_key(location)
+            cause = _unknown_key(location, root)
         case "missing":
-            inherit = location[0] in read_toml(PRESETS / f"{DEFAULT_PRESET}.toml")
+            inherit = root is Settings and location[0] in read_toml(
+                PRESETS / f"{DEFAULT_PRESET}.toml"
+            )
             cause = "is missing." + f' Set it, or start from preset = "{DEFAULT_PRESET}".' * inherit
         case "value_error":
             cause = str(error["ctx"]["error"])

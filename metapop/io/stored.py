@@ -1,7 +1,10 @@
-"""Open the netCDF files that metapop writes."""
+"""Label the netCDF files that metapop writes, and open them."""
 
+from collections.abc import Container, Iterable
+from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from districts import InputError
@@ -9,8 +12,27 @@ from districts import InputError
 FORMAT_VERSION = 1
 
 
-def open_ours(path: Path, name: str, variable: str, command: str) -> xr.Dataset:
-    """Open a file, or the one called `name` in a folder. It must hold `variable`."""
+def described(dims: str | tuple[str, ...], values: object, description: str) -> xr.Variable:
+    return xr.Variable(dims, values, {"long_name": description})
+
+
+def text(values: Iterable[str]) -> np.ndarray:
+    return np.array(list(values), dtype=object)
+
+
+def attributes(study: str, run_file: str, notes: Iterable[str]) -> dict[str, object]:
+    """What every file says of itself. `study` is its kind."""
+    return {
+        "study": study,
+        "format_version": FORMAT_VERSION,
+        "metapop_version": version("metapop-epi"),
+        "run_file": run_file,
+        "notes": "\n".join(notes),
+    }
+
+
+def open_ours(path: Path, name: str, studies: Container[object], command: str) -> xr.Dataset:
+    """Open a file, or the one called `name` in a folder. It must be of one of some `studies`."""
     file = path / name if path.is_dir() else path
     if not file.is_file():
         raise InputError(f"{file} does not exist. `{command} --out FOLDER` writes it.")
@@ -18,10 +40,10 @@ def open_ours(path: Path, name: str, variable: str, command: str) -> xr.Dataset:
         dataset = xr.open_dataset(file, engine="netcdf4", cache=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{file} cannot be read as netCDF: {error}") from None
-    version = dataset.attrs.get("format_version")
-    if version is not None and version <= FORMAT_VERSION and variable in dataset:
+    stored = dataset.attrs.get("format_version", FORMAT_VERSION)
+    if stored <= FORMAT_VERSION and dataset.attrs.get("study") in studies:
         return dataset
     dataset.close()
-    if version is not None and version > FORMAT_VERSION:
-        raise InputError(f"{file} has format {version}, from a later metapop. Upgrade to read it.")
+    if stored > FORMAT_VERSION:
+        raise InputError(f"{file} has format {stored}, from a later metapop. Upgrade to read it.")
     raise InputError(f"{file} was not written by `{command}`.")

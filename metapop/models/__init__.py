@@ -1,10 +1,6 @@
 """Patch models: how infection spreads among the people of each place."""
 
-from metapop.models.expected import ExpectedSeir
-from metapop.models.interface import PatchModel
-from metapop.models.seir import Seir
+from metapop.models.draws import generator
+from metapop.models.interface import STEP_DAYS, ModelInputs, PatchModel, Presence
 
-
-def model_class(stochastic: bool) -> type[PatchModel]:
-    """Cohorts are the same model on other ages and contacts."""
-    return Seir if stochastic else ExpectedSeir
+__all__ = ["STEP_DAYS", "ModelInputs", "PatchModel", "Presence", "generator"]

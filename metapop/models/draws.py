@@ -34,6 +34,8 @@ class Purpose(IntEnum):
     PARAMETERS = 5
     CALIBRATION = 6
     CONTACTS = 7
+    OTHERS = 8
+    REWIRING = 9
 
 
 def run_stream(seed: int, run: int) -> Stream:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metapop.models.draws import Purpose, Stream
-from metapop.models.interface import DAYTIME, STEP_DAYS, PatchModel, Presence
+from metapop.models.interface import STEP_DAYS, PatchModel, Presence
 from metapop.schedule.day_types import Schedule
 
 
@@ -36,17 +36,9 @@ class ExpectedSeir(PatchModel[Stages]):
         state.susceptible[:] -= seeds
         state.infectious[:] += seeds
 
-    def whereabouts(self, schedule: Schedule, step: int) -> NDArray[np.int64]:
-        """[group]: the place where each spends a step."""
-        groups = self.inputs.groups
-        day, half = divmod(step, 2)
-        if half != DAYTIME:
-            return groups.home
-        commutes = groups.travels[schedule.travel[day, groups.destination], np.arange(len(groups))]
-        return np.where(commutes, groups.destination, groups.home)
-
     def presence(self, state: Stages, schedule: Schedule, step: int) -> Presence:
-        groups, place = self.inputs.groups, self.whereabouts(schedule, step)
+        groups = self.inputs.groups
+        place = groups.whereabouts(schedule, step)
         people = groups.total(groups.people, place).sum(axis=1)
         return Presence(people, groups.total(state.infectious, place))
 
@@ -61,7 +53,7 @@ class ExpectedSeir(PatchModel[Stages]):
         contacts = inputs.contacts[schedule.mixing[day]]  # [place, age, age]
         beta = inputs.beta * inputs.forcing[day]
         force = beta * np.einsum("pij,pj->pi", contacts, prevalence)  # equation S2
-        force = (force + inputs.importation[day])[self.whereabouts(schedule, step), groups.age]
+        force = (force + inputs.importation[day])[groups.whereabouts(schedule, step), groups.age]
 
         susceptible, exposed, infectious = state
         infected = self.leaving(susceptible, force, stream, step, Purpose.INFECTION)

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from commuting import Flows
 from commuting.flows import CHILDREN_AND_ADULTS
-from commuting.rounding import round_running
+from commuting.rounding import apportion, round_running
 from districts import AgeBands, Places
 from districts.errors import refuse
-from metapop.schedule.day_types import DayType
+from metapop.schedule.day_types import DayType, Schedule
 
 _PUPIL_DAYS = (DayType.REGULAR_WEEKDAY,)
 _WORKING_DAYS = (DayType.REGULAR_WEEKDAY, DayType.HOLIDAY_WEEKDAY)
@@ -28,6 +28,7 @@ class Groups:
     people: NDArray[np.int64]  # [group]
     travels: NDArray[np.bool_]  # [day type, group]
     shape: tuple[int, int]  # places, ages
+    part_of: "Groups | None" = None  # all groups, if these are one of several models'
 
     @classmethod
     def build(cls, places: Places, flows: Flows, ages: AgeBands, weekend: float) -> Self:
@@ -74,6 +75,36 @@ class Groups:
         usual = self.travels[np.arange(len(shut)) % len(DayType)]
         return replace(self, travels=usual & ~(shut[:, self.age] & self.go_to_school))
 
+    def thinned(self, population: NDArray[np.int64]) -> Self:
+        """A sample with `population[home, age]`, in which each group keeps its share."""
+        cell = self.home * self.shape[1] + self.age
+        order = np.random.default_rng(0).permutation(len(self))  # or rounding could favour a kind
+        people = np.empty_like(self.people)
+        people[order] = apportion(population.ravel(), self.people[order], cell[order])
+        return replace(self, people=people)._only(people > 0)
+
+    @lru_cache(maxsize=4)  # noqa: B019 (a calibration asks again for every particle)
+    def living_in(self, homes: tuple[bool, ...]) -> "Groups":
+        """The residents of some places, wherever they go."""
+        return replace(self._only(np.array(homes)[self.home]), part_of=self)
+
+    def _only(self, kept: NDArray[np.bool_]) -> Self:
+        arrays = {
+            name: getattr(self, name)[kept] for name in ("home", "destination", "age", "people")
+        }
+        return replace(self, travels=np.ascontiguousarray(self.travels[:, kept]), **arrays)
+
+    @property
+    def everyone(self) -> "Groups":
+        return self if self.part_of is None else self.part_of
+
+    def whereabouts(self, schedule: Schedule, step: int) -> NDArray[np.int64]:
+        """[group]: the place where each spends a step. Odd steps are nights."""
+        if step % 2:
+            return self.home
+        commutes = self.travels[schedule.travel[step // 2, self.destination], np.arange(len(self))]
+        return np.where(commutes, self.destination, self.home)
+
     @property
     def go_to_school(self) -> NDArray[np.bool_]:
         """[group]: whether they are pupils who commute."""
@@ -110,6 +141,8 @@ class Groups:
 
         Rounding runs through the groups of a home and age, which keeps that total to a person.
         """
+        if (whole := self.part_of) is not None:
+            return whole.susceptible(immune)[np.isin(whole.home, self.home)]
         order, _ = self.by_home
         susceptible = np.empty_like(self.people)
         susceptible[order] = round_running((self.people * (1 - np.array(immune)[self.age]))[order])

@@ -2,8 +2,9 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,8 @@ class ModelInputs:
     importation: NDArray[np.float64]  # [day]: force of infection from abroad, per day
     latent_days: float
     infectious_days: float
+    rewire: float  # the share of a network's contacts that is redrawn in each step
+    options: Mapping[str, Any]  # the run file's model.options, for a user's own model
 
     @property
     def susceptible(self) -> NDArray[np.int64]:
@@ -44,6 +47,13 @@ class Presence(NamedTuple):
 
     people: NDArray[np.float64]  # [place]
     infectious: NDArray[np.float64]  # [place, age]
+
+
+class Memory(NamedTuple):
+    """Bytes, roughly."""
+
+    shared: int  # by all runs
+    a_run: int
 
 
 class PatchModel(ABC, Generic[State]):
@@ -59,6 +69,11 @@ class PatchModel(ABC, Generic[State]):
         self.inputs = inputs
         places, ages = inputs.groups.shape
         self.nobody = Presence(np.zeros(places), np.zeros((places, ages)))
+
+    @classmethod
+    def memory(cls, inputs: ModelInputs) -> Memory:
+        """What it would take, so that a study too large can be refused before it starts."""
+        return Memory(100 * len(inputs.groups), 40 * len(inputs.groups))
 
     @abstractmethod
     def start(self, stream: Stream) -> State:

@@ -12,6 +12,8 @@ from metapop.report.figures import (
 from metapop.report.html import write_report
 from metapop.report.maps import plot_flows, plot_map, plot_scenario_maps, plot_weekly_maps
 from metapop.report.matrices import plot_matrix
+from metapop.report.network import plot_network
+from metapop.report.vaccination import plot_prevented
 
 __all__ = [
     "map_table",
@@ -22,6 +24,8 @@ __all__ = [
     "plot_incidence",
     "plot_map",
     "plot_matrix",
+    "plot_network",
+    "plot_prevented",
     "plot_reproduction",
     "plot_scenario_maps",
     "plot_sweep",

@@ -15,9 +15,9 @@ from metapop.analysis.quantiles import median
 from metapop.report import style
 from metapop.report.atlas import Atlas, has_outlines
 from metapop.report.figures import COLOURS, draw_bands, draw_boxes, label_dates
-from metapop.report.html import picture, source, write_page
 from metapop.report.layers import Layer
 from metapop.report.maps import draw_map, map_axes
+from metapop.report.pages import picture, source, write_page
 from metapop.report.style import INK, TEXT, legend_above, literal, off_screen, tidy
 
 _MOST_SERIES = 8  # with a chart of their own

@@ -1,38 +1,41 @@
 """report.html: one page that needs no network."""
 
-import base64
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib.axes import Axes
+import xarray as xr
 from matplotlib.colors import to_hex
 
 from metapop.analysis.comparison import overall
 from metapop.analysis.digest import Digest, Results
 from metapop.analysis.formats import MEASURES, cautions, counted, interval, written
 from metapop.analysis.measures import ALL, PER
-from metapop.io.output import write_bytes
 from metapop.report import figures, sentences
 from metapop.report.atlas import Atlas, has_outlines, rings
 from metapop.report.layers import layer
-from metapop.report.style import long_date, off_screen, rendered, short_date
+from metapop.report.pages import picture, source, write_page
+from metapop.report.style import long_date, off_screen, short_date
+from metapop.report.vaccination import write_vaccination_report
 from metapop.study import BASELINE
 
 _MOST_CURVES = 14  # scenarios with a chart of their own
 _MOST_MAPPED = 40  # scenarios in the map and the boxplots
 _MAP_UNITS = 4000  # across the map, whose coordinates are whole numbers
 _COLOUR_STEPS = 128
+_OTHER_STUDIES = {"vaccination": write_vaccination_report}
 
 
 def write_report(results: Results, path: str | PathLike[str]) -> None:
     """Write the report of some results. Places without outlines get one without the map."""
+    if isinstance(results, xr.Dataset) and (write := _OTHER_STUDIES.get(results.attrs["study"])):
+        write(results, Path(path))
+        return
     digest = Digest.of(results)
     dataset, time = digest.results, digest.results.indexes["time"]
     last_day = time[-1] + pd.Timedelta(days=dataset["days"].values[-1] - 1)
@@ -67,31 +70,12 @@ def write_report(results: Results, path: str | PathLike[str]) -> None:
     )
 
 
-def write_page(template: str, path: Path, **values: Any) -> None:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("metapop.report", "page"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    write_bytes(environment.get_template(template).render(values).encode(), path)
-
-
 def _by_interest(digest: Digest) -> list[str]:
     """The scenarios but the baseline, with a sweep's beaten options last."""
     if len(digest.scenarios) == 1:
         return []
     unbeaten = digest.comparison.groupby("scenario")["unbeaten"].first().fillna(True)
     return sorted(digest.scenarios[1:], key=lambda name: not unbeaten[name])
-
-
-def source(ax: Axes) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(rendered(ax, "svg")).decode()
-
-
-def picture(width: float, height: float, draw: Callable[..., Axes]) -> str:
-    return source(draw(off_screen(width, height).subplots()))
 
 
 def _baseline_rows(digest: Digest) -> list[list[tuple[str, str]]]:

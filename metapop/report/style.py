@@ -21,6 +21,7 @@ INK, MUTED, RULE = "#1f2933", "#5b6672", "#d9dee3"
 BLUE, ORANGE, GREEN, PINK, SKY, AMBER = (
     "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00",
 )  # fmt: skip
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, AMBER)
 TITLE, TEXT, SMALL = 11, 9, 7.5  # points
 
 # Makes a figure of a size in inches.

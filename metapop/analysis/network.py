@@ -1,0 +1,55 @@
+"""The shape of a contact network: who has many contacts, and with whom."""
+
+import numpy as np
+import xarray as xr
+
+from commuting.rounding import round_running
+from districts import InputError
+from metapop.contacts import ContactMatrix, polymod
+from metapop.contacts.matrix import people_by_age
+from metapop.io.stored import described
+from metapop.models.network import Contacts, whole_contacts
+
+HUB_SHARE = 0.05
+_MOST_PEOPLE = 1_000_000
+
+
+def contact_network(
+    matrix: ContactMatrix | None = None, people: int = 100_000, seed: int = 1
+) -> xr.Dataset:
+    """Draw a network from a matrix, by default smoothed POLYMOD Belgium, and measure each person.
+
+    *Hubs* are the 5% with the most contacts, and any who tie with them.
+    """
+    from scipy import sparse, stats
+
+    if not 100 <= people <= _MOST_PEOPLE:
+        raise InputError(f"people: should be 100 to {_MOST_PEOPLE:,}, but is {people}.")
+    matrix, rng = matrix or polymod(smoothed=True), np.random.default_rng(seed)
+    census = people_by_age(matrix.population, matrix.ages)
+    sizes = round_running(census * people / census.sum())
+    wanted = whole_contacts(sizes[:, None] * matrix.per_day, sizes, rng)
+    source, target = Contacts.none().matched(sizes, wanted, rng)
+    outgoing = sparse.csr_array(
+        (np.ones(len(source), np.int32), (source, target)), (people, people)
+    )
+    links = outgoing + outgoing.T
+    degree = links.sum(axis=1)
+    if not degree.any():
+        raise InputError("the matrix gives these people no contacts.")
+    hub = degree >= np.quantile(degree, 1 - HUB_SHARE)
+    with_hubs = links @ hub
+    return xr.Dataset(
+        {
+            "age": described("person", np.repeat(matrix.ages.starts, sizes), "first of its band"),
+            "degree": described("person", degree, "contacts, outgoing and incoming"),
+            "hub": described("person", hub, "among the 5% with the most contacts"),
+            "hub_contacts": described("person", with_hubs, "contacts with hubs"),
+            "skew": described((), stats.skew(degree), "of the degrees"),
+            "hub_clustering": described(
+                (),
+                with_hubs[hub].sum() / degree[hub].sum() / (degree[hub].sum() / degree.sum()),
+                "hubs' contacts with hubs, over those of the same degrees paired at random",
+            ),
+        }
+    )

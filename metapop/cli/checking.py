@@ -1,0 +1,45 @@
+"""`metapop check`, for each kind of run file."""
+
+from pathlib import Path
+
+from districts.errors import blame
+from metapop.analysis.formats import counted
+from metapop.calibration.running import prepare
+from metapop.cli.printing import print_notes, print_scenarios, print_study, print_transmission
+from metapop.ensemble.workers import thread_count
+from metapop.io import runfile
+from metapop.memory import check_memory
+from metapop.seasons.vaccination import running as vaccination
+from metapop.seasons.vaccination.study import load_vaccination
+from metapop.study import load
+
+
+def check_run_file(path: Path) -> str:
+    """Describe a run file, and return the command that it is for."""
+    with blame(path):
+        kind = runfile.kind_of(runfile.read_toml(path))
+    return {"run": _check_run, "vaccination": _check_vaccination}[kind](path) or kind
+
+
+def _check_run(path: Path) -> str | None:
+    study, threads = load(path), thread_count(None)
+    with blame(path):
+        check_memory(study, threads)
+        if study.settings.calibrate:
+            prepare(study, threads)
+    print_study(study)
+    print_transmission(study)
+    print_scenarios(study)
+    return "calibrate" if study.settings.calibrate else None
+
+
+def _check_vaccination(path: Path) -> None:
+    with blame(path):
+        study = load_vaccination(*runfile.opened(path))
+        vaccination.check_memory(study, thread_count(None))
+    settings = study.simulation.settings
+    print_notes(
+        study.frame.attrs["notes"],
+        f"{counted(settings.runs, 'run')} of {counted(len(settings.strategies), 'strategy')}: "
+        f"{settings.people:,} people, {settings.run_in_years} + {settings.years} years",
+    )

@@ -1,0 +1,123 @@
+"""Carry out any study's runs: on threads or a cluster, into memory or into a folder."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from districts import InputError
+from metapop.ensemble.cluster import Cluster, Scheduler
+from metapop.ensemble.workers import Threads, Workers, thread_count, tracked
+from metapop.io.journal import Journal
+from metapop.io.netcdf import RESULTS, Record, Variables, in_memory, open_results, write_results
+from metapop.io.output import prepare_folder, replacing
+
+SUMMARY, COMPARISON, REPORT = "summary.csv", "comparison.csv", "report.html"
+RESULT_FILES = (RESULTS, SUMMARY, COMPARISON, REPORT)
+JOURNAL = "results.journal"
+
+
+@dataclass(frozen=True)
+class Execution:
+    """The options that every job takes. None of them changes its results."""
+
+    out: str | PathLike[str] | None = None
+    threads: int | None = None
+    scheduler: Scheduler = None
+    resume: bool = False
+    overwrite: bool = False
+    report: bool = False
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        thread_count(self.threads)
+        if self.out is None and (self.resume or self.report):
+            raise InputError(
+                f"{'resume' if self.resume else 'report'}: needs a folder. Give `out`."
+            )
+        if self.threads is not None and self.scheduler is not None:
+            raise InputError(
+                "give threads or a scheduler, not both: a cluster has its own threads."
+            )
+        if self.resume and self.overwrite:
+            raise InputError("give resume or overwrite, not both.")
+
+    @property
+    def folder(self) -> Path | None:
+        return None if self.out is None else Path(self.out)
+
+    @property
+    def local_threads(self) -> int:
+        """How many runs this machine holds at once."""
+        return thread_count(self.threads) if self.scheduler is None else 0
+
+    def workers(self) -> closing[Workers]:
+        return closing(Threads(self.threads) if self.scheduler is None else Cluster(self.scheduler))
+
+    def prepare(self, names: tuple[str, ...], unfinished: str) -> bool:
+        """Make the folder ready for some files, and say if there is a stopped job to resume."""
+        assert self.folder is not None
+        stopped = (self.folder / unfinished).is_file()
+        if stopped and not (self.resume or self.overwrite):
+            raise InputError(f"{self.folder} holds an unfinished job: add --resume or --overwrite.")
+        if self.resume and not stopped and (self.folder / names[0]).exists():
+            raise InputError(f"{self.folder} holds a finished job, so there is nothing to resume.")
+        prepare_folder(self.folder, names, self.overwrite or stopped)
+        return stopped and self.resume
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    simulate: Callable[[int], Record]  # a run, by its number
+    frame: xr.Dataset  # the results without the runs
+    variables: Variables
+    fingerprint: Callable[[], str]  # differs if anything that the runs depend on does
+
+    @contextmanager
+    def results(
+        self, how: Execution, watch: Callable[[int, Record], None] = lambda *_: None
+    ) -> Iterator[xr.Dataset]:
+        """The results. A job counts as unfinished until this block, which writes the rest, ends."""
+        journal = Journal(how.folder / JOURNAL, self.fingerprint()) if how.folder else None
+        if resumed := journal is not None and how.prepare(RESULT_FILES, JOURNAL):
+            assert journal is not None
+            journal.check()
+        runs = self.frame.sizes["run"]
+
+        def records(workers: Workers) -> Iterator[Record]:
+            if journal and resumed:
+                yield from journal.replay()
+            fresh = workers.in_order(self.simulate, range(journal.runs if journal else 0, runs))
+            yield from journal.keeping(fresh) if journal else fresh
+
+        def watched(workers: Workers) -> Iterator[Record]:
+            for run, record in enumerate(records(workers)):
+                watch(run, record)
+                yield record
+
+        with (
+            how.workers() as workers,
+            closing(tracked(watched(workers), runs, "Simulating", how.progress)) as finished,
+        ):
+            if journal:
+                results = self._write(journal, finished)
+            else:
+                results = in_memory(self.frame, self.variables, finished)
+        yield results
+        if journal:
+            journal.path.unlink()
+
+    def _write(self, journal: Journal, records: Iterator[Record]) -> xr.Dataset:
+        folder, was_there = journal.path.parent, journal.path.exists()
+        try:
+            with replacing(folder / RESULTS) as partial:
+                write_results(partial, self.frame, self.variables, records)
+                for stale in RESULT_FILES[1:]:  # or they could pass for the new results'
+                    (folder / stale).unlink(missing_ok=True)
+        finally:
+            if not (journal.runs or was_there):
+                journal.path.unlink(missing_ok=True)
+        return open_results(folder)

@@ -1,0 +1,1 @@
+"""Studies over many seasons: vaccination strategies, and the immunity that builds up."""

@@ -1,0 +1,62 @@
+"""What the studies over many seasons read alike: age pyramids, matrices and tables by age."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+import districts
+from districts import AgeBands, InputError, Places
+from districts.ages import age_span
+from districts.errors import blame, refuse
+from metapop.contacts import ContactMatrix, polymod, smooth
+from metapop.contacts.matrix import YEARS
+from metapop.io.contacts import read_matrix
+
+Floats = NDArray[np.float64]
+
+
+def by_year_of_age(
+    given: float | Mapping[str, float], ages: AgeBands, rest: Floats | float = np.nan
+) -> Floats:
+    """[age] from one value, or from a table by band. Without `rest`, it must cover every age."""
+    if not isinstance(given, Mapping):
+        return np.full(len(ages), float(given))
+    labels = sorted(given, key=age_span)
+    refuse(
+        f"ages {younger!r} and {older!r} overlap."
+        for younger, older in pairwise(labels)
+        if age_span(younger)[1] > age_span(older)[0]
+    )
+    values, years = np.full(len(ages), rest), np.array(ages.starts)
+    for label in labels:
+        start, stop = age_span(label)
+        if start > years[-1]:
+            raise InputError(
+                f"{label!r} starts past the population's oldest band, {ages.labels[-1]}."
+            )
+        values[(years >= start) & (years < stop)] = given[label]
+    if np.isnan(values).any():
+        raise InputError(f"the table must cover every age, and lacks {np.isnan(values).argmax()}.")
+    return values
+
+
+def single_years(places: Places) -> AgeBands:
+    """As far as the population tells them apart, or to 100."""
+    return AgeBands(YEARS.starts[: places.ages.starts[-1] + 1])
+
+
+def matrix_from(
+    file: Path | None,
+    country: str,
+    population: Places,
+    physical: bool = False,
+    smoothed: bool = False,
+) -> ContactMatrix:
+    if file is None:
+        with blame("contacts.country"):
+            return polymod(country, physical=physical, smoothed=smoothed)
+    matrix = read_matrix(file, districts.belgium() if smoothed else population)
+    return smooth(matrix) if smoothed and matrix.ages != YEARS else matrix
