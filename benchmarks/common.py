@@ -4,6 +4,7 @@ import statistics
 import subprocess
 import tempfile
 import time
+import venv
 from collections.abc import Callable
 from pathlib import Path
 
@@ -34,6 +35,15 @@ def seconds_a_run(study: metapop.Study, threads: int = 1, clock=time.process_tim
         started = clock()
         metapop.run(study, out=folder, threads=threads).close()
         return (clock() - started) / study.runs
+
+
+def installed(environment: Path, requirement: str) -> Path:
+    """The Python of a virtual environment that has another tool in it."""
+    python = environment / "bin" / "python"
+    if not python.exists():
+        venv.create(environment, with_pip=True)
+    subprocess.run([python, "-m", "pip", "install", requirement], check=True, capture_output=True)
+    return python
 
 
 def by_turns(title: str, a: Callable[[], float], b: Callable[[], float], rounds: int) -> None:

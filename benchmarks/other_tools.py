@@ -7,11 +7,10 @@ import argparse
 import json
 import subprocess
 import tempfile
-import venv
 from pathlib import Path
 
 import numpy as np
-from common import HERE, by_turns, seconds_a_run
+from common import HERE, by_turns, installed, seconds_a_run
 
 import metapop
 
@@ -42,11 +41,7 @@ def problem(study: metapop.Study) -> dict:
 
 
 def compare(tool: str, environment: Path, study: metapop.Study, problem_file: str) -> None:
-    python = environment / "bin" / "python"
-    if not python.exists():
-        venv.create(environment, with_pip=True)
-    install = [python, "-m", "pip", "install", "--quiet", f"{tool}=={VERSIONS[tool]}"]
-    subprocess.run(install, check=True, capture_output=True)
+    python = installed(environment, f"{tool}=={VERSIONS[tool]}")
     attack_rates = []
 
     def peer() -> float:

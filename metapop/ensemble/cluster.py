@@ -45,7 +45,7 @@ def _with_parcels(work: Callable[..., Result], *arguments: Any) -> Result:
 
 
 class Cluster(Workers):
-    def __init__(self, scheduler: "str | Client") -> None:
+    def __init__(self, scheduler: Scheduler) -> None:
         try:
             from distributed import Client
         except ImportError:
@@ -53,8 +53,9 @@ class Cluster(Workers):
                 'scheduler: needs Dask. Install it with: pip install "dask[distributed]"'
             ) from None
         self._own_client = not isinstance(scheduler, Client)
+        self._client: Any
         try:
-            self._client: Any = (
+            self._client = (
                 Client(scheduler, set_as_default=False) if self._own_client else scheduler
             )
         except (OSError, ValueError, TypeError) as error:

@@ -1,0 +1,62 @@
+"""The vaccination study with each POLYMOD matrix, its speed, and the network's shape."""
+
+import time
+import tomllib
+
+from common import HERE
+
+import metapop
+from metapop.contacts import polymod
+from metapop.report import plot_network, style
+
+COUNTRIES = (
+    "Belgium", "Finland", "Germany", "Italy", "Luxembourg", "Netherlands", "Poland", "United Kingdom",
+)  # fmt: skip
+STUDY = tomllib.loads((HERE.parent / "runs/vaccination.toml").read_text())
+
+
+def speed() -> None:
+    one = STUDY | {"runs": 1, "strategies": {"qiv": STUDY["strategies"]["qiv"]}}
+    metapop.vaccination(one | {"people": 100})  # compiles
+    for keys in (one, STUDY | {"runs": 1}):
+        started = time.process_time()
+        metapop.vaccination(keys, threads=1)
+        print(
+            f"100,000 people, 40 years, {list(keys['strategies'])}: {time.process_time() - started:.1f} s"
+        )
+
+
+def row(title: str, keys: dict) -> None:
+    table = metapop.compare(metapop.vaccination(STUDY | keys, runs=10))
+    totals = table.query("strain == 'all' and age == 'all'").set_index("strategy")
+    cells = [
+        f"{totals[measure][name]:,.0f} ± {totals[f'{measure}_mc_high'][name] - totals[measure][name]:,.0f}"
+        for name, measure in [("none", "infections"), ("qiv", "prevented")]
+    ]
+    print("|", " | ".join([title, *cells]), "|", flush=True)
+
+
+def shape(title: str, matrix: metapop.contacts.ContactMatrix) -> None:
+    network = metapop.contact_network(matrix)
+    people = network[["age", "degree", "hub"]].to_dataframe()
+    hubs = people[people["hub"]]
+    print(
+        f"| {title} | {people['degree'].mean():.1f} | {network['skew']:.2f} | "
+        f"{people['degree'][people['age'] < 85].skew():.2f} | "
+        f"{hubs['age'].between(5, 20).mean():.0%} | {network['hub_clustering']:.1f} |"
+    )
+
+
+if __name__ == "__main__":
+    speed()
+    for country in COUNTRIES:
+        shape(country, polymod(country, smoothed=True))
+    network = metapop.contact_network(polymod("Germany", smoothed=True))
+    for ax, show in zip(
+        style.off_screen(10.5, 3).subplots(1, 3), ("age", "degree", "hubs"), strict=True
+    ):
+        plot_network(network, show, ax=ax)
+    (HERE.parent / "docs/network.png").write_bytes(style.rendered(ax, "png", dpi=110))
+    for country in COUNTRIES:
+        row(country, {"contacts": {"country": country}})
+    row("Belgium, without boosting", {"disease": {"boosting": False}})
