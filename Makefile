@@ -9,7 +9,7 @@ run: $(READY)
 	$(BIN)/metapop run runs/first-comparison.toml --out out/first-comparison --overwrite
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -50,7 +50,5 @@ if __name__ == "__main__":
             seconds, peak = measured(sys.executable, __file__, ".", "--one", sample, rewire)
             print(f"rewire {rewire}, {sample * PEOPLE:,.0f} people: {seconds:.2f} s, {peak:.2f} GB")
         theirs, attack_rate = measured(python, HERE / "peers/run_laser.py", PEOPLE, DAYS)
-        print(
-            f"  laser-generic: {theirs:.1f} s, {attack_rate:.0%} infected; ours over it {seconds / theirs:.2f}",
-            flush=True,
-        )
+        print(f"  laser-generic: {theirs:.1f} s, {attack_rate:.0%} infected")
+        print(f"  ours over it: {seconds / theirs:.2f}", flush=True)

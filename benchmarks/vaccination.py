@@ -3,15 +3,14 @@
 import time
 import tomllib
 
+import pandas as pd
 from common import HERE
 
 import metapop
-from metapop.contacts import polymod
+from metapop.contacts.polymod import MEANS, polymod
 from metapop.report import plot_network, style
 
-COUNTRIES = (
-    "Belgium", "Finland", "Germany", "Italy", "Luxembourg", "Netherlands", "Poland", "United Kingdom",
-)  # fmt: skip
+COUNTRIES = pd.read_csv(MEANS)["country"].unique()
 STUDY = tomllib.loads((HERE.parent / "runs/vaccination.toml").read_text())
 
 
@@ -21,17 +20,16 @@ def speed() -> None:
     for keys in (one, STUDY | {"runs": 1}):
         started = time.process_time()
         metapop.vaccination(keys, threads=1)
-        print(
-            f"100,000 people, 40 years, {list(keys['strategies'])}: {time.process_time() - started:.1f} s"
-        )
+        print(f"40 years of {list(keys['strategies'])}: {time.process_time() - started:.1f} s")
 
 
 def row(title: str, keys: dict) -> None:
     table = metapop.compare(metapop.vaccination(STUDY | keys, runs=10))
     totals = table.query("strain == 'all' and age == 'all'").set_index("strategy")
+    none, qiv = totals.loc["none"], totals.loc["qiv"]
     cells = [
-        f"{totals[measure][name]:,.0f} ± {totals[f'{measure}_mc_high'][name] - totals[measure][name]:,.0f}"
-        for name, measure in [("none", "infections"), ("qiv", "prevented")]
+        f"{none.infections:,.0f} ± {none.infections_mc_high - none.infections:,.0f}",
+        f"{qiv.prevented:,.0f} ± {qiv.prevented_mc_high - qiv.prevented:,.0f}",
     ]
     print("|", " | ".join([title, *cells]), "|", flush=True)
 
@@ -59,4 +57,6 @@ if __name__ == "__main__":
     (HERE.parent / "docs/network.png").write_bytes(style.rendered(ax, "png", dpi=110))
     for country in COUNTRIES:
         row(country, {"contacts": {"country": country}})
-    row("Belgium, without boosting", {"disease": {"boosting": False}})
+    for country in ("Belgium", "Germany"):
+        keys = {"contacts": {"country": country}, "disease": {"boosting": False}}
+        row(f"{country}, without boosting", keys)

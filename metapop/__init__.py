@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from metapop.io.netcdf import open_results
     from metapop.io.places import read_flows, read_places
     from metapop.running import run
+    from metapop.seasons.immunity.running import immunity
     from metapop.seasons.vaccination.running import vaccination
     from metapop.study import Study, load
 
@@ -22,6 +23,7 @@ __all__ = [
     "calibrate",
     "compare",
     "contact_network",
+    "immunity",
     "load",
     "open_results",
     "read_flows",
@@ -41,6 +43,7 @@ _HOMES = {
     "compare": "metapop.analysis.comparison",
     "contact_network": "metapop.analysis.network",
     "vaccination": "metapop.seasons.vaccination.running",
+    "immunity": "metapop.seasons.immunity.running",
     "load": "metapop.study",
     "open_results": "metapop.io.netcdf",
     "read_flows": "metapop.io.places",

@@ -11,6 +11,7 @@ from commuting.flows import pupils
 from districts import AgeBands, InputError, Places
 from districts.errors import blame
 from metapop.io.calendars import read_breaks
+from metapop.io.immune import read_immune
 from metapop.io.observed import read_observations
 from metapop.io.places import read_flows
 from metapop.lineup import Models, lineup, model_class
@@ -103,6 +104,19 @@ class Builder:
         self.notes += notes
         return breaks
 
+    def _immune(self, settings: Settings) -> float | list[float] | dict[str, float]:
+        source, start = settings.disease.immune, settings.start
+        if not isinstance(source, str):
+            return source
+        year = settings.disease.immune_year or start.year - (start.month < 7)
+        self.notes.append(
+            f"Immunity is the modelled one of the season of {year}, with its reduction in "
+            "transmission read as a share who are fully immune."
+        )
+        with blame("disease.immune"):
+            path, oldest = self.folder / source, self.census.ages.starts[-1]
+            return self._shared(lambda: read_immune(path, year, oldest), "immune", source, year)
+
     def _groups(self, settings: Settings, flows: Flows) -> Groups:
         groups = Groups.build(self.census, flows, settings.ages, settings.commuting.weekend)
         if self.places is self.census:
@@ -134,9 +148,10 @@ class Builder:
             "contacts",
             (settings.contacts, settings.model.by_year_of_age),
         )
+        immune = self._immune(settings)
         imports = settings.seeding.imports_per_day
         inputs = self._shared(
-            lambda: model_inputs(settings, census, groups, contacts),
+            lambda: model_inputs(settings, census, groups, contacts, immune),
             "inputs",
             (settings.commuting, settings.disease, settings.contacts, settings.model),
             imports and (imports, settings.seeding.date),

@@ -66,11 +66,15 @@ def _seeding_day(settings: Settings) -> int:
 
 
 def model_inputs(
-    settings: Settings, places: Places, groups: Groups, contacts: NDArray[np.float64]
+    settings: Settings,
+    places: Places,
+    groups: Groups,
+    contacts: NDArray[np.float64],
+    given_immune: float | list[float] | dict[str, float],
 ) -> ModelInputs:
     disease = settings.disease
     with blame("disease.immune"):
-        immune = _immune(disease.immune, settings.ages, places)
+        immune = _immune(given_immune, settings.ages, places)
     nation = groups.population.sum(axis=0, keepdims=True)
 
     beta = disease.beta

@@ -25,6 +25,7 @@ MOST_RUNS = 1_000_000
 FILE_KEYS = {
     *(("places", key) for key in ("population", "boundaries", "groups")),
     ("commuting", "flows"),
+    ("disease", "immune"),
     *(("contacts", key) for key in ("file", "posterior", "detail")),
     *((day_type, "file") for day_type in DAY_TYPES),
     ("calendar", "holidays"),
@@ -52,11 +53,10 @@ def as_date(value: object) -> dt.date:
     return day
 
 
-def shape_of(value: object) -> str:
-    """Which member of a union to check a value against, so that it gets one message, not three."""
-    return (
-        "<list>" if isinstance(value, list) else "<table>" if isinstance(value, dict) else "<one>"
-    )
+def _shape_of(value: object) -> str:
+    """Which member of a union to check a value against, so that it gets one message, not four."""
+    shapes: dict[type, str] = {list: "<list>", dict: "<table>", str: "<file>"}
+    return shapes.get(type(value), "<one>")
 
 
 Date = Annotated[dt.date, BeforeValidator(as_date)]
@@ -71,11 +71,12 @@ DayRule = Literal[
 ]
 Period = Annotated[float, Field(ge=0.01, le=MOST_DAYS)]
 Ages = Annotated[list[int], AfterValidator(lambda ages: list(AgeBands(tuple(ages)).starts))]
-ShareByAge = Annotated[
+Immune = Annotated[
     Annotated[Share, Tag("<one>")]
     | Annotated[list[Share], Tag("<list>")]
-    | Annotated[dict[str, Share], Tag("<table>")],
-    Discriminator(shape_of),
+    | Annotated[dict[str, Share], Tag("<table>")]
+    | Annotated[str, Tag("<file>")],
+    Discriminator(_shape_of),
 ]
 
 
@@ -120,8 +121,15 @@ class Disease(Section):
     r0: Amount | None = None
     latent_days: Period
     infectious_days: Period
-    immune: ShareByAge = 0.0
+    immune: Immune = 0.0
+    immune_year: int | None = None  # the season to take, if `immune` names an immunity study
     seasonality: Seasonality | None = None
+
+    @model_validator(mode="after")
+    def _year_of_a_study(self) -> Self:
+        if self.immune_year is not None and not isinstance(self.immune, str):
+            raise ValueError("immune_year needs `immune` to name the results of an immunity study.")
+        return self
 
 
 class Seeds(Section):

@@ -73,6 +73,7 @@ class Study:
         arrays = [np.array([[*one.values()] for one in self.draws.particles])] if self.draws else []
         for groups in dict.fromkeys(one.inputs.groups for one in self.scenarios.values()):
             arrays += [groups.home, groups.destination, groups.age, groups.people]
+        arrays += [one.inputs.immune for one in self.scenarios.values()]
         return runfile.fingerprint(self.table, self.builder.folder, arrays)
 
     def drawn_values(self, stream: Stream) -> dict[str, float]:

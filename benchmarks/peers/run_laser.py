@@ -1,4 +1,4 @@
-"""An SEIR of as many agents in laser-generic, without a network. Prints CPU seconds, attack rate."""
+"""An SEIR of agents in laser-generic, without a network. Prints CPU seconds and attack rate."""
 
 import sys
 import time

@@ -1,6 +1,5 @@
 """What both calibration methods work from."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from districts import InputError
 from districts.errors import blame, refuse
+from metapop.calibration.space import Space
 from metapop.io.draws import OBSERVATION_KEYS
 from metapop.io.output import replacing
 from metapop.models.draws import Purpose, generator, run_stream
@@ -22,43 +22,6 @@ from metapop.study import BASELINE, Study
 Floats = NDArray[np.float64]
 
 _NOT_PARAMETERS = ("start", "end", "runs", "seed", "places", "output", "calibrate", "scenarios")
-
-
-@dataclass(frozen=True, eq=False)
-class Space:
-    """The fitted keys. A *point* lies in the unit cube, where the prior is uniform."""
-
-    priors: Mapping[str, Prior]
-    whole: NDArray[np.bool_]  # [parameter]: takes whole numbers only
-
-    def __len__(self) -> int:
-        return len(self.priors)
-
-    @property
-    def in_model(self) -> NDArray[np.bool_]:
-        """[parameter]: belongs to the epidemic, and not to its surveillance."""
-        return ~np.isin(list(self.priors), OBSERVATION_KEYS)
-
-    def values(self, points: Floats) -> Floats:
-        """[..., parameter] in the run file's units."""
-        columns = []
-        for share, prior in zip(np.moveaxis(points, -1, 0), self.priors.values(), strict=True):
-            low, high = prior.range
-            value = (
-                low * (high / low) ** share if prior.scale == "log" else low + (high - low) * share
-            )
-            columns.append(np.clip(value, low, high))  # past rounding
-        values = np.stack(columns, axis=-1)
-        return np.where(self.whole, values.round(), values)
-
-    def named(self, point: Floats) -> dict[str, float]:
-        """The values of the epidemic's keys."""
-        values = zip(self.priors, self.values(point).tolist(), self.whole, strict=True)
-        return {
-            key: round(value) if whole else value
-            for key, value, whole in values
-            if key not in OBSERVATION_KEYS
-        }
 
 
 class Checkpoint(dict[str, NDArray]):

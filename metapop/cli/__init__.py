@@ -208,6 +208,25 @@ def vaccination(
 
 
 @app.command()
+def immunity(
+    run_file: RunFile,
+    out: Out,
+    seed: Seed = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Work out the immunity that past seasons build up, or fit it to serology."""
+    from metapop.cli.printing import print_immunity
+
+    print_immunity(
+        metapop.immunity(
+            run_file, out=out, seed=seed, overwrite=overwrite, report=not no_report, progress=True
+        )
+    )
+    _print_where(out, no_report)
+
+
+@app.command()
 def check(run_file: RunFile) -> None:
     """Validate a run file of any kind and describe it, without running it."""
     from metapop.cli.checking import check_run_file

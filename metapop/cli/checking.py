@@ -9,6 +9,7 @@ from metapop.cli.printing import print_notes, print_scenarios, print_study, prin
 from metapop.ensemble.workers import thread_count
 from metapop.io import runfile
 from metapop.memory import check_memory
+from metapop.seasons.immunity.study import load_immunity
 from metapop.seasons.vaccination import running as vaccination
 from metapop.seasons.vaccination.study import load_vaccination
 from metapop.study import load
@@ -18,7 +19,8 @@ def check_run_file(path: Path) -> str:
     """Describe a run file, and return the command that it is for."""
     with blame(path):
         kind = runfile.kind_of(runfile.read_toml(path))
-    return {"run": _check_run, "vaccination": _check_vaccination}[kind](path) or kind
+    checks = {"run": _check_run, "vaccination": _check_vaccination, "immunity": _check_immunity}
+    return checks[kind](path) or kind
 
 
 def _check_run(path: Path) -> str | None:
@@ -42,4 +44,15 @@ def _check_vaccination(path: Path) -> None:
         study.frame.attrs["notes"],
         f"{counted(settings.runs, 'run')} of {counted(len(settings.strategies), 'strategy')}: "
         f"{settings.people:,} people, {settings.run_in_years} + {settings.years} years",
+    )
+
+
+def _check_immunity(path: Path) -> None:
+    with blame(path):
+        study = load_immunity(*runfile.opened(path))
+    settings = study.settings
+    print_notes(
+        "\n".join(study.notes),
+        f"{counted(len(settings.years), 'season')} of {counted(len(settings.clusters), 'cluster')}"
+        f"; variants: {', '.join(study.variants)}",
     )

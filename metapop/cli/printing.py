@@ -190,3 +190,13 @@ def print_vaccination(results: xr.Dataset, against: str | None = None) -> None:
     )
     unit = "Simulated infections a year per 100,000. In brackets: the 95% Monte Carlo interval."
     print_notes(results.attrs["notes"], unit, *words)
+
+
+def print_immunity(results: xr.Dataset) -> None:
+    from metapop.report.immunity import describe
+
+    words, tables = describe(results)
+    for first, (header, rows) in tables.items():
+        _print_table([first, *header], ([value for value, _ in row] for row in rows))
+    warnings = [f"Warning: {warning}" for warning in results.attrs["warnings"].splitlines()]
+    print_notes(results.attrs["notes"], *words, *warnings)

@@ -89,6 +89,7 @@ class Individuals(PatchModel[Cases]):
     def step(
         self, state: Cases, stream: Stream, schedule: Schedule, step: int, others: Presence
     ) -> NDArray[np.int32]:
+        state.ill[: state.how_many[0]].sort()  # changes no draw, but keeps each place in the cache
         before = state.tally[SUSCEPTIBLE].copy()
         encounters.take_step(self.seats, self._disease, state, stream, schedule, step, others)
         return before - state.tally[SUSCEPTIBLE]

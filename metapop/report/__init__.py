@@ -10,6 +10,7 @@ from metapop.report.figures import (
     plot_sweep,
 )
 from metapop.report.html import write_report
+from metapop.report.immunity import plot_immunity
 from metapop.report.maps import plot_flows, plot_map, plot_scenario_maps, plot_weekly_maps
 from metapop.report.matrices import plot_matrix
 from metapop.report.network import plot_network
@@ -21,6 +22,7 @@ __all__ = [
     "plot_differences",
     "plot_fit",
     "plot_flows",
+    "plot_immunity",
     "plot_incidence",
     "plot_map",
     "plot_matrix",

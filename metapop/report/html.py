@@ -18,6 +18,7 @@ from metapop.analysis.formats import MEASURES, cautions, counted, interval, writ
 from metapop.analysis.measures import ALL, PER
 from metapop.report import figures, sentences
 from metapop.report.atlas import Atlas, has_outlines, rings
+from metapop.report.immunity import write_immunity_report
 from metapop.report.layers import layer
 from metapop.report.pages import picture, source, write_page
 from metapop.report.style import long_date, off_screen, short_date
@@ -28,7 +29,7 @@ _MOST_CURVES = 14  # scenarios with a chart of their own
 _MOST_MAPPED = 40  # scenarios in the map and the boxplots
 _MAP_UNITS = 4000  # across the map, whose coordinates are whole numbers
 _COLOUR_STEPS = 128
-_OTHER_STUDIES = {"vaccination": write_vaccination_report}
+_OTHER_STUDIES = {"vaccination": write_vaccination_report, "immunity": write_immunity_report}
 
 
 def write_report(results: Results, path: str | PathLike[str]) -> None:

@@ -112,7 +112,9 @@ def assumptions(digest: Digest) -> list[str]:
     disease, seeding, calendar = keys["disease"], keys["seeding"], keys["calendar"]
     r = results["national_reproduction_number"].sel(day_type="regular_weekday").item()
     immune = disease["immune"]
-    if isinstance(immune, dict):
+    if isinstance(immune, str):
+        immune = f"by age, as in {immune}"
+    elif isinstance(immune, dict):
         immune = ", ".join(f"{share:.1%} at ages {age}" for age, share in immune.items())
     elif isinstance(immune, list):
         immune = ", ".join(f"{share:.1%}" for share in immune) + ", from young to old"

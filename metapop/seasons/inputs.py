@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Discriminator, Field, Tag
 
 import districts
 from districts import AgeBands, InputError, Places
@@ -14,8 +16,14 @@ from districts.errors import blame, refuse
 from metapop.contacts import ContactMatrix, polymod, smooth
 from metapop.contacts.matrix import YEARS
 from metapop.io.contacts import read_matrix
+from metapop.settings import Share
 
 Floats = NDArray[np.float64]
+Year = Annotated[int, Field(ge=1700, le=2250)]
+SharesByAge = Annotated[
+    Annotated[Share, Tag("<one>")] | Annotated[dict[str, Share], Tag("<table>")],
+    Discriminator(lambda value: "<table>" if isinstance(value, dict) else "<one>"),
+]
 
 
 def by_year_of_age(

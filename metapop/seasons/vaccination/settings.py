@@ -3,10 +3,11 @@
 import datetime as dt
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from districts.errors import suggest
-from metapop.settings import MOST_RUNS, Section, Share, shape_of
+from metapop.seasons.inputs import SharesByAge, Year
+from metapop.settings import MOST_RUNS, Section, Share
 
 CIRCULATION_YEARS = {"H1N1": 7.0, "H3N2": 3.5, "B-Victoria": 7.0, "B-Yamagata": 7.0}
 STRAINS = tuple(CIRCULATION_YEARS)
@@ -37,10 +38,6 @@ MonthDay = Annotated[str, AfterValidator(_month_day)]
 Years = Annotated[float, Field(gt=0, le=1e6)]
 WholeDays = Annotated[int, Field(ge=1, le=100)]
 Months = Annotated[float, Field(ge=0, le=6)]
-SharesByAge = Annotated[
-    Annotated[Share, Tag("<one>")] | Annotated[dict[str, Share], Tag("<table>")],
-    Discriminator(lambda value: "<table>" if shape_of(value) == "<table>" else "<one>"),
-]
 
 
 class Population(Section):
@@ -124,7 +121,7 @@ class Vaccination(Section):
     people: Annotated[int, Field(ge=100, le=100_000_000)] = 100_000
     runs: Annotated[int, Field(ge=1, le=MOST_RUNS)] = 20
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
-    first_year: Annotated[int, Field(ge=1700, le=2250)] = 2009  # of evaluation
+    first_year: Year = 2009  # of evaluation
     years: Annotated[int, Field(ge=1, le=MOST_YEARS)] = 20
     run_in_years: Annotated[int, Field(ge=0, le=MOST_YEARS)] = 20
     run_in_strategy: str | None = None  # that all follow until then; by default, each its own

@@ -1,0 +1,1 @@
+"""Immunity built up over seasons, after Kucharski and Gog (2012)."""
