@@ -9,7 +9,7 @@ run: $(READY)
 	$(BIN)/metapop run runs/first-comparison.toml --out out/first-comparison --overwrite
 
 test: $(READY)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -49,7 +49,7 @@ if __name__ == "__main__":
     speed()
     for country in COUNTRIES:
         shape(country, polymod(country, smoothed=True))
-    network = metapop.contact_network(polymod("Germany", smoothed=True))
+    network = metapop.contact_network()
     for ax, show in zip(
         style.off_screen(10.5, 3).subplots(1, 3), ("age", "degree", "hubs"), strict=True
     ):

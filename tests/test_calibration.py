@@ -14,6 +14,7 @@ from metapop import InputError
 from metapop.calibration import filtering, voronoi
 from metapop.calibration.cells import draw_in_cell
 from metapop.calibration.job import Checkpoint, Job
+from metapop.ensemble.workers import Threads
 
 BETA = {"disease.beta": {"range": [0.06, 0.12]}}
 TOWN = towns(a=(50_000, 150_000))
@@ -196,7 +197,7 @@ def test_the_filter_gives_the_exact_likelihood_and_posterior_of_a_tiny_model(tmp
             calibrate=calibrate | {"particles": 400, "background": 2500, "dispersion": 5},
         )
         job = Job.of(study)
-        _, last = filtering.run_passes(job, Checkpoint(), 1, False)
+        _, last = filtering.run_passes(job, Checkpoint(), Threads(1), False)
         means = last.level.weights @ job.space.values(last.level.points)
         found.append([np.exp(last.log_likelihood), *means])
     allowed = stats.t.isf(ALPHA / 2, len(found) - 1) * stats.sem(found)

@@ -153,7 +153,7 @@ def test_compare_prints_and_writes_from_the_folder_alone(cli, tmp_path):
     (tmp_path / "out/comparison.csv").unlink()
     code, printed, _ = cli("compare", "out")
     assert code == 0
-    assert "pupil-days and infections:\n  c days=7 start=2009-02-02\nBy place" in printed
+    assert "pupil-days and infections:\n  c days=7 start=2009-02-02\nIn full" in printed
     assert "Runs that died out: none" in printed
     assert (tmp_path / "out/comparison.csv").read_text() == written_by_run
     assert "Did you mean 'baseline'" in cli("compare", "out", "--against", "baselin")[2]

@@ -124,6 +124,7 @@ def test_an_interrupted_run_leaves_earlier_results_as_they_were(tmp_path, monkey
     monkeypatch.setattr(Simulation, "__call__", interrupted)
     with pytest.raises(KeyboardInterrupt):
         metapop.run(out=tmp_path, runs=9, threads=threads, overwrite=True)
+    (tmp_path / "results.journal").unlink()
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from districts import InputError
 from metapop.report import style
@@ -25,14 +25,15 @@ def plot_network(network: xr.Dataset, show: str = "age", *, ax: Axes | None = No
         ax.fill_between(low.index, low, high, color=BLUE, alpha=0.25, linewidth=0)
         ax.plot(by_age.mean(), color=BLUE)
         ax.axhline(threshold, color=ORANGE, linewidth=1, linestyle="--")
-        ax.set(xlabel="Age", ylabel="Contacts")
-        title = "Mean and 90% of people; hubs above the dashes"
+        top = min(1.05 * high.max(), 2 * threshold)  # or a few centenarians would set the scale
+        ax.set(xlabel="Age", ylabel="Contacts", ylim=(0, top))
+        title = "Mean and 90% range; hubs above dashes"
     elif show == "degree":
         shares = np.bincount(people["degree"]) / len(people)
         degrees = np.arange(len(shares))
         ax.bar(degrees, shares, 1, color=[ORANGE if d >= threshold else BLUE for d in degrees])
         ax.set(xlabel="Contacts", ylabel="Share of people")
-        ax.set_xlim(0, people["degree"].quantile(0.9999) + 1)
+        ax.set_xlim(0, people["degree"].quantile(0.999) + 3)
         title = f"Skew {network['skew'].item():.2f}; hubs in orange"
     else:
         by_degree = people[people["degree"] > 0].groupby("degree")["hub_contacts"]
@@ -41,9 +42,10 @@ def plot_network(network: xr.Dataset, show: str = "age", *, ax: Axes | None = No
         at_random = people["hub_contacts"].sum() / people["degree"].sum()
         ax.axhline(at_random, color=MUTED, linewidth=1, linestyle="--")
         ax.set(xlabel="A person's contacts", ylabel="Share of them with hubs")
-        title = "Dashes: the same degrees, paired at random"
+        title = "Dashes: if paired at random"
     if show != "age":
         ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.set_ylim(bottom=0)
     ax.set_title(title, loc="left", fontsize=TEXT, color=INK)
     tidy(ax)
