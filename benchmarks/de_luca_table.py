@@ -13,7 +13,7 @@ from common import HERE, municipalities
 
 import metapop
 from metapop.analysis.comparison import comparison_table, overall
-from metapop.analysis.measures import measure
+from metapop.analysis.measures import Measures
 
 # Weeks, per cent and per cent, from an independent implementation: 43 districts, 500 runs.
 REFERENCE = {
@@ -46,14 +46,17 @@ def estimates_and_errors(measures) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def unpaired(measures):
+class Unpaired(Measures):
     """The same runs with the baseline's shuffled, as if it had drawn its own numbers."""
-    shuffled = measures.copy(deep=True)
-    order = np.random.default_rng(1).permutation(measures.sizes["run"])
-    for values in shuffled.data_vars.values():
-        if "run" in values.dims:
-            values.data[0] = values.data[0, order]
-    return shuffled
+
+    def __getitem__(self, name):
+        measures = super().__getitem__(name)
+        order = np.random.default_rng(1).permutation(measures.sizes["run"])
+        return (
+            measures.isel(run=order).assign_coords(run=measures["run"])
+            if name == "baseline"
+            else measures
+        )
 
 
 if __name__ == "__main__":
@@ -66,10 +69,8 @@ if __name__ == "__main__":
         keys |= own | {"commuting": keys["commuting"] | own["commuting"]}
         keys["output"] = {"by": "district"}
     with tempfile.TemporaryDirectory() as folder, metapop.run(keys, out=folder) as results:
-        measures = measure(results)
-
-    ours, error = estimates_and_errors(measures)
-    error_of_both = np.hypot(error, estimates_and_errors(unpaired(measures))[1])
+        ours, error = estimates_and_errors(Measures(results))
+        error_of_both = np.hypot(error, estimates_and_errors(Unpaired(results))[1])
     beyond = np.maximum(np.abs(ours - list(REFERENCE.values())) - RESOLUTION, 0)
     distance = beyond / np.maximum(error_of_both, 1e-9)
     for name, (weeks, size, height), far in zip(REFERENCE, ours, distance, strict=True):

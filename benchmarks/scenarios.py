@@ -3,10 +3,11 @@
 import time
 import tomllib
 
+import xarray as xr
 from common import HERE, PRESET, by_turns, seconds_a_run
 
 import metapop
-from metapop.analysis.measures import measure
+from metapop.analysis.measures import Measures
 from metapop.ensemble.simulation import Simulation
 
 SCENARIOS = {
@@ -20,7 +21,10 @@ SCENARIOS = {
 
 def pairing() -> None:
     """A difference of independent runs would have the sum of their variances."""
-    measures = measure(metapop.run(PRESET | {"scenarios": SCENARIOS}, runs=400))
+    each = Measures(metapop.run(PRESET | {"scenarios": SCENARIOS}, runs=400))
+    measures = xr.concat(
+        [each[name].expand_dims(scenario=[name]) for name in each.scenarios], "scenario"
+    )
     nation = measures.isel(patch=0, age=0).where(~measures["died_out"].any("scenario"))
     nation = nation[["peak_day", "infections", "peak_height"]]
     baseline = nation.sel(scenario="baseline", drop=True)

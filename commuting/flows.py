@@ -13,8 +13,8 @@ from commuting.inference import infer_children
 from commuting.rounding import Counts, apportion, deal, round_running
 from commuting.shares import ChildShares
 from districts import AgeBands, InputError, Places
-from districts.ages import age_span
-from districts.errors import refuse
+from districts.ages import age_faults, age_span
+from districts.errors import collecting, refuse
 
 CHILDREN_AND_ADULTS = AgeBands((0, 19))
 CHILDREN, ADULTS = CHILDREN_AND_ADULTS.labels
@@ -93,7 +93,7 @@ class Flows:
             links = rows.groupby(_LINK, as_index=False)["count"].sum()
             origin, destination, count = links.to_numpy(np.int64).T
             leaving = np.bincount(origin, count, len(places)).astype(np.int64)
-            usual, everyone = _residents(places, label, ages)
+            usual, everyone = residents_aged(places, label, ages)
             residents = np.where((leaving <= usual.sum(axis=1))[:, None], usual, everyone)
             bands = np.flatnonzero(residents.any(axis=0))
             spread = _spread(count, origin, leaving, residents[:, bands])
@@ -124,13 +124,33 @@ def _counted_column(frame: pd.DataFrame) -> Literal["workers", "commuters", "cou
     )
 
 
-def _whole_links(frame: pd.DataFrame, counted: str, places: Places) -> pd.DataFrame:
-    """Checked links, sorted, with places by position and bin -1 where no distance applies."""
-    refuse(
+def _check_rows(frame: pd.DataFrame, counted: str, places: Places) -> None:
+    faults = [
         f"row {row}: {column} is {value:g}, but must be a number, 0 or more."
         for column in frame.columns.intersection([counted, "distance_km"])
         for row, value in frame[column][~frame[column].between(0, np.inf, "left")].items()
-    )
+    ]
+    for end in _LINK:
+        with collecting(faults):
+            places.positions(frame[end])
+    with collecting(faults):
+        ages = (
+            _age_labels(frame["age"])
+            if counted == "count"
+            else ADULTS
+            if counted == "workers"
+            else "0+"
+        )
+        ends = {end: places.matched(frame[end]) for end in _LINK}
+        links = pd.DataFrame({**ends, "age": ages, "count": frame[counted].to_numpy()}, frame.index)
+        _check_capacity(links.query("origin >= 0 and count > 0"), places, by_row=True)
+    refuse(faults)
+
+
+def _whole_links(frame: pd.DataFrame, counted: str, places: Places) -> pd.DataFrame:
+    """Checked links, sorted, with places by position and bin -1 where no distance applies."""
+    _check_rows(frame, counted, places)
+    frame = frame[frame[counted] > 0].sort_values(counted)  # so that no sum hangs on the order
     origin, destination = (places.positions(frame[end]) for end in _LINK)
     leaves = origin != destination
     bins = np.full(len(frame), -1)
@@ -148,6 +168,7 @@ def _whole_links(frame: pd.DataFrame, counted: str, places: Places) -> pd.DataFr
 def _age_labels(ages: pd.Series) -> NDArray[np.object_]:
     """One spelling for each band. Bands may leave gaps here: not every age commutes."""
     written = ages.astype(str)
+    refuse(age_faults(written[~written.str.casefold().isin(_AGE_WORDS)].drop_duplicates().items()))
     span_of = {age: age_span(_AGE_WORDS.get(age.casefold(), age)) for age in written.unique()}
     label_of = {
         (start, stop): f"{start}+" if stop == np.inf else f"{start}-{int(stop) - 1}"
@@ -197,10 +218,10 @@ def pupils(places: Places, ages: AgeBands) -> Counts:
     """[place, age]: the residents of school age, as nearly as the population's bands tell."""
     if places.ages.starts[-1] < age_span(ADULTS)[0]:
         return np.zeros((len(places), len(ages)), np.int64)
-    return _residents(places, CHILDREN, ages)[0]
+    return residents_aged(places, CHILDREN, ages)[0]
 
 
-def _residents(places: Places, label: str, ages: AgeBands) -> tuple[Counts, Counts]:
+def residents_aged(places: Places, label: str, ages: AgeBands) -> tuple[Counts, Counts]:
     """[place, age]: the residents within a label's ages, of commuting age and of any age."""
     start, stop = age_span(label)
     cuts = {0} | {int(age) for age in (start, stop) if age <= places.ages.starts[-1]}
@@ -212,15 +233,19 @@ def _residents(places: Places, label: str, ages: AgeBands) -> tuple[Counts, Coun
     return usual @ membership, everyone @ membership
 
 
-def _check_capacity(links: pd.DataFrame, places: Places) -> None:
+def _check_capacity(links: pd.DataFrame, places: Places, by_row: bool = False) -> None:
     faults = []
     for label, rows in links.query("origin != destination").groupby("age"):
         leaving = np.bincount(rows["origin"], rows["count"], len(places))
-        residents = _residents(places, label, AgeBands((0,)))[1][:, 0]
+        residents = residents_aged(places, label, AgeBands((0,)))[1][:, 0]
+        largest = rows.sort_values("count").groupby("origin").tail(1)
         faults += [
-            f"place {places.codes[place]!r} sends out {leaving[place]:,.0f} commuters aged "
-            f"{label}, but has only {residents[place]:,} residents of that age."
-            for place in np.flatnonzero(leaving > residents)
+            f"row {row}: {count:,.10g} is the largest flow by which "
+            * by_row
+            + f"place {places.codes[place]!r} sends out {leaving[place]:,.0f} commuters aged "
+            f"{label}, but it has only {residents[place]:,} residents of that age."
+            for row, place, count in largest[["origin", "count"]].itertuples()
+            if leaving[place].round() > residents[place]
         ]
     refuse(faults)
 

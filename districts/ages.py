@@ -9,9 +9,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from districts.errors import InputError, refuse
+from districts.errors import InputError, blame, collecting, refuse
 
-_LABEL = re.compile(r"(\d+)(?:\s*[-\u2013]\s*(\d+)|\s*(\+))?|\[(\d+),\s*(\d+)\)", re.ASCII)
+_LABEL = re.compile(
+    r"(\d+)(?:\.0)?(?:\s*(?:[-\u2013]|to)\s*(\d+)|\s*(\+))?(?:\s*(?:years?|jaar|ans?))?"
+    r"|\[(\d+),\s*(\d+|inf)\)",
+    re.ASCII | re.IGNORECASE,
+)
 
 
 def age_span(label: object) -> tuple[int, float]:
@@ -26,6 +30,15 @@ def age_span(label: object) -> tuple[int, float]:
         if span[1] > span[0]:
             return span
     raise InputError(f"{label!r} is not an age. Write it like 7, 0-4, [0,5) or 65+.")
+
+
+def age_faults(labels: Iterable[tuple[object, object]]) -> list[str]:
+    """For pairs of a row and its label, those that are no age."""
+    faults: list[str] = []
+    for row, label in labels:
+        with collecting(faults), blame(f"row {row}"):
+            age_span(label)
+    return faults
 
 
 @dataclass(frozen=True)

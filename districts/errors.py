@@ -36,6 +36,15 @@ def blame(source: object) -> Iterator[None]:
         raise InputError(*(f"{source}: {fault}" for fault in error.faults)) from None
 
 
+@contextmanager
+def collecting(faults: list[str]) -> Iterator[None]:
+    """Add the faults raised inside the block to a list, and go on after it."""
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known word nearest to a mistaken one."""
     by_case = {option.casefold(): str(option) for option in known}

@@ -10,13 +10,17 @@ _EARTH_RADIUS_KM = 6371.0088
 Shapes = NDArray[np.object_]  # shapely geometries; None where a place has no outline
 
 
-def centroid_distances(
-    shapes: Shapes, origin: NDArray[np.intp], destination: NDArray[np.intp]
+def centroids(shapes: Shapes) -> NDArray[np.float64]:
+    """[longitude or latitude, place], in radians."""
+    points = shapely.centroid(shapes)
+    return np.radians([shapely.get_x(points), shapely.get_y(points)])
+
+
+def great_circle(
+    points: NDArray[np.float64], origin: NDArray[np.intp], destination: NDArray[np.intp]
 ) -> NDArray[np.float64]:
-    """Great-circle kilometres between the centroids of pairs of shapes (the haversine formula)."""
-    centroids = shapely.centroid(shapes)
-    longitude = np.radians(shapely.get_x(centroids))
-    latitude = np.radians(shapely.get_y(centroids))
+    """Kilometres between pairs of `centroids` (the haversine formula)."""
+    longitude, latitude = points
     haversine = (
         np.sin((latitude[destination] - latitude[origin]) / 2) ** 2
         + np.cos(latitude[origin])
@@ -30,8 +34,10 @@ def dissolve(shapes: Shapes, unit: NDArray[np.intp], units: int) -> Shapes:
     """One outline for each of `units`, from those of its members."""
     valid = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
     merged = np.empty(units, dtype=object)
-    for index in range(units):
-        members = valid[unit == index]
+    order = np.argsort(unit, kind="stable")
+    for index, members in enumerate(
+        np.split(valid[order], np.searchsorted(unit[order], range(1, units)))
+    ):
         union = members[0] if len(members) == 1 else shapely.union_all(members)
         merged[index] = None if union is None or union.is_empty else union
     return merged

@@ -1,8 +1,9 @@
 """Who lives where: the places of any country, with their names, ages, outlines and units."""
 
 import unicodedata
+import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Self
@@ -11,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from districts.ages import AgeBands, age_span
+from districts.ages import AgeBands, age_faults, age_span
 from districts.errors import InputError, refuse, suggest
-from districts.geometry import LONGITUDE_LATITUDE, Shapes, centroid_distances, dissolve
+from districts.geometry import LONGITUDE_LATITUDE, Shapes, centroids, dissolve, great_circle
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -62,13 +63,14 @@ class Places:
         """
         codes = pd.Index(sorted(set(population["patch"].astype(str))), name="patch")
         labels = population["age"].astype(str)
-        ages = AgeBands.from_labels(labels.unique())
         counts = population["population"].to_numpy(float)
-        refuse(
+        wrong = ~((counts >= 0) & (counts % 1 == 0) & (counts < 2**53))
+        faults = age_faults(labels.drop_duplicates().items()) + [
             f"row {row}: a population of {count:g} is not a whole number of people, 0 or more."
-            for row, count in zip(population.index, counts, strict=True)
-            if not (count >= 0 and count.is_integer())
-        )
+            for row, count in zip(population.index[wrong], counts[wrong], strict=True)
+        ]
+        refuse(faults)
+        ages = AgeBands.from_labels(labels.unique())
         first_age = labels.map({label: age_span(label)[0] for label in labels.unique()})
         cell = codes.get_indexer(population["patch"].astype(str)), ages.band_of(first_age)
         people = np.zeros((len(codes), len(ages)), np.int64)
@@ -143,24 +145,45 @@ class Places:
         self, origin: NDArray[np.intp], destination: NDArray[np.intp]
     ) -> NDArray[np.float64]:
         """Kilometres between the centroids of pairs of places, given by position."""
+        return great_circle(self._centroids(np.union1d(origin, destination)), origin, destination)
+
+    def distances_from(self) -> Callable[[int], NDArray[np.float64]]:
+        """A function from a place's position to its kilometres from every place."""
+        everywhere = np.arange(len(self))
+        points = self._centroids(everywhere)
+        return lambda origin: great_circle(points, np.array([origin]), everywhere)
+
+    def _centroids(self, needed: NDArray[np.intp]) -> NDArray[np.float64]:
         shapes = self._shapes()
         refuse(
             f"place {self.codes[place]!r} has no outline to measure distances from."
-            for place in np.union1d(origin, destination)
+            for place in needed
             if shapes[place] is None
         )
-        return centroid_distances(shapes, origin, destination)
+        return centroids(shapes)
+
+    def matched(self, codes: pd.Series) -> NDArray[np.intp]:
+        """The position of each code, or -1. Leading zeros, which spreadsheets strip, may differ."""
+        codes = codes.astype(str)
+        found = self.codes.get_indexer(codes)
+        if (unknown := found < 0).any():
+            bare = pd.Series(np.arange(len(self)), self.codes.str.lstrip("0"))
+            bare = bare[~bare.index.duplicated(keep=False) & bare.index.str.isdecimal()]
+            found[unknown] = codes[unknown].str.lstrip("0").map(bare).fillna(-1).astype(int)
+            for at in np.flatnonzero(unknown & (found >= 0))[:1]:
+                warnings.warn(
+                    f"{codes.name} codes that differ only in leading zeros are matched, such as "
+                    f"{codes.iloc[at]!r} in row {codes.index[at]} with {self.codes[found[at]]!r}.",
+                    stacklevel=2,
+                )
+        return found
 
     def positions(self, codes: pd.Series) -> NDArray[np.intp]:
         """The position of each code. Unknown ones are refused by their row."""
-        codes = codes.astype(str)
-        found = self.codes.get_indexer(codes)
-        unknown = codes[found < 0].drop_duplicates()
-        unpadded = {code.lstrip("0"): code for code in self.codes}
+        found = self.matched(codes)
         refuse(
-            f"row {row}: {codes.name} {code!r} is not among the places of the population."
-            + (f" Did you mean {near!r}?" if (near := unpadded.get(code.lstrip("0"))) else "")
-            for row, code in unknown.items()
+            f"row {row}: {codes.name} {str(code)!r} is not among the places of the population."
+            for row, code in codes[found < 0].drop_duplicates().items()
         )
         return found
 

@@ -10,14 +10,17 @@ if TYPE_CHECKING:
     from metapop.analysis.summary import summarise
     from metapop.calibration.running import calibrate
     from metapop.io.contacts import read_matrix, read_survey
+    from metapop.io.flows import read_flows
     from metapop.io.netcdf import open_results
-    from metapop.io.places import read_flows, read_places
+    from metapop.io.places import read_places
+    from metapop.io.source import File
     from metapop.running import run
     from metapop.seasons.immunity.running import immunity
     from metapop.seasons.vaccination.running import vaccination
     from metapop.study import Study, load
 
 __all__ = [
+    "File",
     "InputError",
     "Study",
     "calibrate",
@@ -37,6 +40,7 @@ __all__ = [
 
 # Each name is imported when it is first used, so that `metapop --help` need not wait for numba.
 _HOMES = {
+    "File": "metapop.io.source",
     "InputError": "districts",
     "Study": "metapop.study",
     "calibrate": "metapop.calibration.running",
@@ -46,7 +50,7 @@ _HOMES = {
     "immunity": "metapop.seasons.immunity.running",
     "load": "metapop.study",
     "open_results": "metapop.io.netcdf",
-    "read_flows": "metapop.io.places",
+    "read_flows": "metapop.io.flows",
     "read_places": "metapop.io.places",
     "read_matrix": "metapop.io.contacts",
     "read_survey": "metapop.io.contacts",

@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 import commuting
 from commuting import Flows
 from commuting.flows import pupils
+from commuting.radiation import radiation
 from districts import AgeBands, InputError, Places
 from districts.errors import blame
 from metapop.io.calendars import read_breaks
+from metapop.io.flows import read_flows
 from metapop.io.immune import read_immune
 from metapop.io.observed import read_observations
-from metapop.io.places import read_flows
 from metapop.lineup import Models, lineup, model_class
 from metapop.mixing import MatrixFiles, normalised_contacts, with_closed_ages
 from metapop.models.groups import Groups
@@ -26,7 +27,7 @@ from metapop.schedule.calendars import Break, flemish_calendar
 from metapop.schedule.day_types import DAY_TYPES
 from metapop.schedule.school_ages import SchoolAges
 from metapop.scheduling import Schooling, calendar_days, placed, schedule_of
-from metapop.settings import Model, Settings
+from metapop.settings import Commuting, Model, Settings
 
 _FEW_SEEDS = 3
 
@@ -73,15 +74,30 @@ class Builder:
             return Flows.none()
         if self.given_flows is not None:
             return self.given_flows
+        keys = settings.commuting
+        if file == "radiation":
+            return self._shared(lambda: self._radiation(keys), "flows", keys.leaving, seed)
         if file is not None:
-            path = self.folder / file
-            return self._shared(lambda: read_flows(path, self.census, seed), "flows", file, seed)
+            arguments = self.folder / file, self.census, seed, keys.unknown_places == "leave_out"
+            return self._shared(lambda: read_flows(*arguments), "flows", file, *arguments[2:])
         if self.own_places:
-            self.notes.append("Nobody commutes: commuting.flows names no file for these places.")
+            self.notes.append(
+                'Nobody commutes: commuting.flows names no file for these places, nor "radiation".'
+            )
             return Flows.none()
         if seed:
             raise InputError("commuting.seed: the built-in flows are already split by age.")
         return self._shared(commuting.belgium, "flows")
+
+    def _radiation(self, keys: Commuting) -> Flows:
+        with blame("commuting.flows"):
+            links = radiation(self.census, keys.leaving)
+            flows = Flows.from_frame(links, self.census, seed=keys.seed)
+        note = (
+            f"Commuting is a radiation model's, with {keys.leaving:.0%} of those aged 19-64 "
+            "assumed to work outside their place; see commuting.leaving."
+        )
+        return replace(flows, notes=(note, *flows.notes))
 
     def _breaks(self, settings: Settings) -> list[Break]:
         source = settings.calendar.holidays
@@ -92,7 +108,7 @@ class Builder:
         path = self.folder / source
 
         def read() -> list[Break]:
-            if not path.is_file():
+            if not Path(str(path)).is_file():
                 raise InputError(
                     f'calendar.holidays: {source!r} is not "flemish", "none" or a file.'
                 )
@@ -224,6 +240,11 @@ class Builder:
                 f"A sample of {100 * model.sample:g}% of the people is simulated. Counts, seeds "
                 "among them, are the sample's, and chance plays a larger part than in the whole."
             )
+        if (
+            settings.commuting.leaving != Commuting().leaving
+            and settings.commuting.flows != "radiation"
+        ):
+            notes.append('commuting.leaving has no effect unless commuting.flows is "radiation".')
         built_in = model.kinds <= {"seir", "cohorts", "individuals"}
         if model.rewire < 1 and built_in and "individuals" not in model.kinds:
             notes.append("model.rewire has no effect on compartments.")

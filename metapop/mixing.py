@@ -20,6 +20,7 @@ from metapop.io.contacts import (
     read_posteriors,
     warn_unless_reciprocal,
 )
+from metapop.io.source import File
 from metapop.schedule.day_types import DAY_TYPES, DayType
 from metapop.settings import Contacts, Settings
 
@@ -34,8 +35,8 @@ class MatrixFiles:
     places: Places
     _read: dict[tuple, Any] = field(default_factory=dict)
 
-    def read(self, reader: Callable[..., Read], name: str, *options: object) -> Read:
-        key = reader, name, *options
+    def read(self, reader: Callable[..., Read], name: str | File, *options: object) -> Read:
+        key = reader, repr(name), *options
         if key not in self._read:
             self._read[key] = reader(self.folder / name, self.places, *options)
         return self._read[key]

@@ -6,13 +6,13 @@ import xarray as xr
 
 from districts import InputError
 from metapop.analysis.digest import Digest
-from metapop.analysis.measures import Measurer
+from metapop.analysis.measures import Measures
 from metapop.ensemble.cluster import Scheduler
 from metapop.ensemble.execution import COMPARISON, REPORT, SUMMARY, Ensemble, Execution
 from metapop.ensemble.simulation import Simulation
+from metapop.estimate import check_memory
 from metapop.io.output import write_csv
 from metapop.io.runfile import RunFile
-from metapop.memory import check_memory
 from metapop.results import RUN_VARIABLES, frame
 from metapop.study import Study, load
 
@@ -47,16 +47,16 @@ def run(
 def execute(simulation: Simulation, how: Execution) -> Digest:
     """The results, with whatever was worked out for their folder."""
     study = simulation.study
+    check_memory(study, how.local_threads, in_memory=how.folder is None)
     results = frame(study, simulation.recording)
-    check_memory(study, how.local_threads)
     ensemble = Ensemble(simulation, results, RUN_VARIABLES, study.fingerprint)
     if how.folder is None:
         with ensemble.results(how) as results:
             return Digest(results)
 
-    measurer = Measurer(results)  # of each run on its way to the file, which spares reading it back
-    with ensemble.results(how, measurer.add_run) as results:
-        digest = Digest(results, measurer.measures(results["pupil_days"].to_numpy()))
+    measures = Measures(results)  # of each run on its way to the file, which spares reading it back
+    with ensemble.results(how, measures.add_run) as measures.results:
+        digest = Digest(measures.results, measures)
         write_csv(digest.summary, how.folder / SUMMARY)
         if len(study.scenarios) > 1:
             write_csv(digest.comparison, how.folder / COMPARISON)

@@ -12,7 +12,7 @@ from districts.ages import age_span
 from districts.errors import blame
 from metapop.contacts.matrix import age_weights
 from metapop.models.groups import Groups
-from metapop.models.interface import Memory, ModelInputs, PatchModel
+from metapop.models.interface import Cost, ModelInputs, PatchModel
 from metapop.models.mixed import Lineup
 from metapop.models.reproduction import reproduction_number
 from metapop.models.seeding import Seeding
@@ -43,10 +43,11 @@ class Scenario:
         return self.seedings[0]
 
     @property
-    def memory(self) -> Memory:
-        """Of its model, and of a run with its daily incidence."""
-        shared, a_run = self.lineup.memory(self.inputs)
-        return Memory(shared, a_run + 8 * len(self.calendar) * self.inputs.groups.population.size)
+    def cost(self) -> Cost:
+        """Of its model, with a run's daily incidence."""
+        cost = self.lineup.cost(self.inputs)
+        incidence = 8 * len(self.calendar) * self.inputs.groups.population.size
+        return cost._replace(bytes_a_run=cost.bytes_a_run + incidence)
 
     def model(self) -> PatchModel:
         return self.lineup.build(self.inputs)

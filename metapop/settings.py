@@ -1,14 +1,12 @@
 """The keys of a run file, with their types, ranges and defaults. docs/run-file.md explains them."""
 
 import datetime as dt
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Discriminator,
     Field,
     Tag,
@@ -18,10 +16,11 @@ from pydantic import (
 from commuting.flows import CHILDREN_AND_ADULTS
 from districts import AgeBands, InputError
 from metapop.contacts.matrix import YEARS
+from metapop.io.source import File
+from metapop.limits import MOST_DAYS, MOST_RUNS
 from metapop.schedule.day_types import DAY_TYPES
+from metapop.section import Section
 
-MOST_DAYS = 36_525
-MOST_RUNS = 1_000_000
 FILE_KEYS = {
     *(("places", key) for key in ("population", "boundaries", "groups")),
     ("commuting", "flows"),
@@ -32,12 +31,7 @@ FILE_KEYS = {
     ("calibrate", "observed"),
     ("draw_from",),
 }
-KEYWORDS = (
-    "none",
-    "flemish",
-    "smoothed",
-    "unsmoothed",
-)  # that some of those take in place of a file
+KEYWORDS = ("none", "flemish", "radiation", "smoothed", "unsmoothed")  # in place of some files
 _YEARS = range(1700, 2250)  # what pandas and netCDF readers can all hold
 
 
@@ -59,6 +53,10 @@ def _shape_of(value: object) -> str:
     return shapes.get(type(value), "<one>")
 
 
+FileKey = Annotated[
+    Annotated[str, Tag("<file>")] | Annotated[File, Tag("<table>")],
+    Discriminator(lambda value: "<table>" if isinstance(value, dict | File) else "<file>"),
+]
 Date = Annotated[dt.date, BeforeValidator(as_date)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0, le=1e9)]
@@ -80,31 +78,17 @@ Immune = Annotated[
 ]
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
-
-    # Exactly one of these keys must be set; setting one drops any that was inherited.
-    alternatives: ClassVar[tuple[str, ...]] = ()
-
-    @model_validator(mode="after")
-    def _one_alternative(self) -> Self:
-        given = [key for key in self.alternatives if getattr(self, key) is not None]
-        if self.alternatives and len(given) != 1:
-            raise ValueError(
-                f"give {' or '.join(given or self.alternatives)}{', not both' * bool(given)}."
-            )
-        return self
-
-
 class PlaceFiles(Section):
-    population: str
-    boundaries: str | None = None
-    groups: str | None = None
+    population: FileKey
+    boundaries: FileKey | None = None
+    groups: FileKey | None = None
     credit: str = ""
 
 
 class Commuting(Section):
-    flows: str | None = None  # a file, or "none"
+    flows: FileKey | None = None  # a file, "radiation" or "none"
+    leaving: Share = 0.25  # for radiation: of those aged 19-64; that of Belgium's districts
+    unknown_places: Literal["refuse", "leave_out"] = "refuse"
     weekend: Share = 0.19
     seed: Count = 0
 
@@ -147,16 +131,16 @@ class Matrix(Section):
 
     normalised: list[list[Amount]] | None = None
     per_day: list[list[Amount]] | None = None
-    file: str | None = None
+    file: FileKey | None = None
 
 
 class Contacts(Section):
-    file: str | None = None
+    file: FileKey | None = None
     units: Literal["per_day", "normalised"] = "per_day"  # of files
-    posterior: str | None = None
+    posterior: FileKey | None = None
     draw: Count | None = None  # which draw of the posterior; by default each run has its own
-    detail: str | None = None  # "smoothed", "unsmoothed", "none" or a file
-    ages: Ages = list(CHILDREN_AND_ADULTS.starts)  # of matrices written in the run file
+    detail: FileKey | None = None  # "smoothed", "unsmoothed", "none" or a file
+    ages: Ages = Field(default=list(CHILDREN_AND_ADULTS.starts))  # of matrices in the run file
     regular_weekday: Matrix | None = None
     regular_weekend: Matrix | None = None
     holiday_weekday: Matrix | None = None
@@ -191,7 +175,7 @@ class Extension(Section):
 
 
 class Calendar(Section):
-    holidays: str = "flemish"  # or "none", or a file
+    holidays: FileKey = "flemish"  # or "none", or a file
     regions: dict[str, Names] = Field(default_factory=dict)
     without: Names = Field(default_factory=list)
     extend: dict[str, Extension] = Field(default_factory=dict)
@@ -278,7 +262,7 @@ class Prior(Section):
 
 
 class Calibrate(Section):
-    observed: str
+    observed: FileKey
     unit: Literal["count", "per_100000"] | None = None
     start: Date | None = None
     end: Date | None = None

@@ -13,13 +13,14 @@ import districts
 from commuting import Flows
 from commuting.rounding import round_running
 from districts import InputError, Places
-from districts.errors import blame, refuse
+from districts.errors import blame, collecting, refuse
 from metapop.builder import Builder
 from metapop.io import runfile
 from metapop.io.draws import Draws, read_draws
 from metapop.io.places import read_places
 from metapop.io.runfile import RunFile
 from metapop.io.sweeps import Variant, variants
+from metapop.limits import MOST_PATCH_DAYS, MOST_PEOPLE
 from metapop.lineup import Models
 from metapop.mixing import MatrixFiles, day_type_matrices
 from metapop.models.draws import Purpose, Stream, generator
@@ -28,7 +29,6 @@ from metapop.schedule.school_ages import SchoolAges
 from metapop.settings import Settings
 
 BASELINE = "baseline"
-MOST_PEOPLE = 2**31 - 1  # counts are 32-bit
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +128,10 @@ def _study(
     matrices = MatrixFiles(folder, places)
     table = _with_ages_of_matrices(table, settings, matrices)
     settings, changed = _all_settings(table)
+    if (size := len(places) * len(settings.days) * (1 + len(changed))) > MOST_PATCH_DAYS:
+        raise InputError(
+            f"places times days times scenarios is {size:,}, over the limit of {MOST_PATCH_DAYS:,}."
+        )
     with blame("output.ages"):
         settings.ages.membership(settings.output_ages)
     school_ages = SchoolAges(settings.ages)
@@ -201,7 +205,7 @@ def _scenario_settings(
     faults: list[str] = []
     for variant in changes:
         name, keys, _ = variant
-        try:
+        with collecting(faults):
             with blame(f"scenarios.{name}"):
                 if name in (BASELINE, "all", *found) or not name.strip():
                     raise InputError('needs a name of its own, other than "baseline" and "all".')
@@ -222,8 +226,6 @@ def _scenario_settings(
                 if settings.contacts.posterior and not baseline.contacts.posterior:
                     raise InputError("contacts.posterior: give it in the baseline too.")
             found[name] = settings, variant
-        except InputError as error:
-            faults += error.faults
     refuse(faults)
     return found
 
@@ -231,8 +233,8 @@ def _scenario_settings(
 def _places(settings: Settings, folder: Path) -> Places:
     if settings.places is None:
         return districts.belgium()
-    files = settings.places.model_dump(exclude_none=True, exclude={"credit"})
-    places = read_places(**{key: folder / name for key, name in files.items()})
+    files = {key: file for key, file in settings.places if file is not None and key != "credit"}
+    places = read_places(**{key: folder / file for key, file in files.items()})
     return replace(places, credit=settings.places.credit.rstrip("."))
 
 

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 import metapop
 from metapop import memory
 from metapop.contacts import polymod
+from metapop.estimate import models_need
 from metapop.models.network import Contacts, Network, whole_contacts
 from metapop.report import plot_network
 
@@ -153,7 +154,7 @@ def test_a_network_too_large_is_refused_with_a_sample_that_fits(monkeypatch, tmp
         metapop.run(PRESET | {"model": model}, out=tmp_path / "out", threads=2)
     assert not (tmp_path / "out").exists()
     sample = float(re.search(r"sample = ([\d.]+)", str(refusal.value))[1])
-    needed = memory.models_need(metapop.load(PRESET | {"model": model | {"sample": sample}}), 2)
+    needed = models_need(metapop.load(PRESET | {"model": model | {"sample": sample}}), 2)
     assert 350e6 < needed < 500e6
 
 

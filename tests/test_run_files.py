@@ -90,14 +90,19 @@ def test_own_places_never_get_the_presets_flows(country):
     ("file", "old", "new", "message"),
     [
         ("population.csv", "01,0-4,500", "01,0-4,-5", "population.csv: row 2: .* -5 is not"),
-        ("population.csv", "01,0-4,500", "01,0-4,5.5", "row 2: .* 5.5 is not a whole"),
+        ("population.csv", "01,0-4,500", "01,0-4,5.500", "row 2: .* decimals or thousands"),
         ("population.csv", "01,0-4,500", "01,0-4,many", "row 2: population is 'many'"),
         ("population.csv", "01,0-4,500", "01,0-4,", "row 2: population is ''"),
         ("population.csv", "01,0-4,500", ",0-4,500", "row 2: the patch code is missing"),
         ("population.csv", "01,0-4,500", "01,0-4,500,1", "row 2 has 4 cells"),
         ("population.csv", "01,0-4,500", "01,5-18,500", "row 3: .* listed twice"),
         ("population.csv", "population\n", "populaton\n", "no column 'population'.*'populaton'"),
-        ("flows.csv", "02,01,300", "02,1,300", "row 3: destination '1' .* Did you mean '01'"),
+        (
+            "flows.csv",
+            "02,01,300",
+            "02,2A,300",
+            "row 4: origin '02', destination '2A' is listed twice",
+        ),
         ("flows.csv", "02,01,300", "02,01,-3", "flows.csv: row 3: workers is -3"),
         ("flows.csv", "02,01,300", "02,01,30000", "'02' sends out 31,500"),
         ("flows.csv", "workers", "people", "exactly one of these"),
@@ -139,8 +144,8 @@ def test_other_columns_of_a_population_are_never_summed_silently(tmp_path):
     path.write_text("patch,age,sex,population\na,0+,M,4\na,0+,F,5\n")
     with pytest.warns(UserWarning, match=r"summed over sex \(M, F\)"):
         assert metapop.read_places(path).people.sum() == 9
-    path.write_text(path.read_text() + "a,0+,Total,9\n")
-    with pytest.raises(InputError, match="row 4: sex is 'Total'"):
+    path.write_text(path.read_text() + "a,0+,Total,19\n")
+    with pytest.warns(UserWarning), pytest.raises(InputError, match="row 4: sex is 'Total'"):
         metapop.read_places(path)
 
 

@@ -1,5 +1,7 @@
 """The 4Flu study: its demography, each row of Table S1, and mirrored strategies."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -226,7 +228,7 @@ def test_the_command_writes_results_a_table_and_a_report(cli, tmp_path):
         infections = results["infections"].load()
         assert infections.dims == ("strategy", "run", "year", "strain", "age")
         assert infections[:, :2].equals(metapop.vaccination(keys, runs=2, threads=1)["infections"])
-        again = metapop.vaccination(runfile.tomllib.loads(results.attrs["run_file"]))
+        again = metapop.vaccination(tomllib.loads(results.attrs["run_file"]))
         assert infections.equals(again["infections"])
     prevented = (infections[0] - infections[2]).sum(["year", "strain", "age"]).values / 6000 * 1e5
     row = pd.read_csv("out/comparison.csv").query("strategy == 'qiv'").iloc[0]

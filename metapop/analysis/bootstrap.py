@@ -3,12 +3,15 @@
 Every scenario is resampled by the same run numbers, so differences between scenarios stay paired.
 """
 
+from functools import reduce
+
 import numpy as np
 from numpy.typing import NDArray
 
 from metapop.jit import compiled
 
 RESAMPLES = 999
+_BLOCK = 256  # runs whose counts are held as floats at once
 
 Floats = NDArray[np.float64]
 
@@ -17,11 +20,15 @@ class Bootstrap:
     """Its statistics take [run, ...] and give [sample, ...]. Sample 0 is the runs themselves."""
 
     def __init__(self, runs: int) -> None:
-        resamples = np.random.default_rng(0).multinomial(runs, np.full(runs, 1 / runs), RESAMPLES)
-        self._counts = np.column_stack([np.ones(runs), resamples.T]).astype(np.int32, order="C")
+        rng, chances = np.random.default_rng(0), np.full(runs, 1 / runs)
+        self._counts = np.ones((runs, 1 + RESAMPLES), np.uint8)  # no run is drawn 256 times
+        for sample in range(RESAMPLES):
+            self._counts[:, 1 + sample] = rng.multinomial(runs, chances)
 
     def mean(self, values: Floats) -> Floats:
-        return np.tensordot(self._counts.T, values, axes=1) / len(values)
+        blocks = (slice(first, first + _BLOCK) for first in range(0, len(values), _BLOCK))
+        sums = (np.tensordot(self._counts[runs].T, values[runs], axes=1) for runs in blocks)
+        return reduce(np.add, sums) / len(values)
 
     def median(self, values: Floats) -> Floats:
         """Missing runs are left out."""
@@ -37,7 +44,7 @@ class Bootstrap:
 def _medians(
     series: Floats,
     order: NDArray[np.intp],
-    counts: NDArray[np.int32],
+    counts: NDArray[np.uint8],
     scratch: NDArray[np.int32],
     medians: Floats,
 ) -> None:

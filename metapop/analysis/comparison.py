@@ -10,7 +10,7 @@ import xarray as xr
 from districts import InputError
 from districts.errors import suggest
 from metapop.analysis.bootstrap import Bootstrap, Floats
-from metapop.analysis.measures import ALL, measure, unused_label
+from metapop.analysis.measures import ALL, Measures, unused_label
 from metapop.analysis.prevented import prevented_table
 from metapop.analysis.quantiles import quantiles
 
@@ -36,24 +36,27 @@ def compare(results: xr.Dataset, against: str | None = None) -> pd.DataFrame:
     """
     if isinstance(results, xr.Dataset) and results.attrs.get("study") == "vaccination":
         return prevented_table(results, against)
-    return comparison_table(measure(results), against or "baseline")
+    return comparison_table(Measures(results), against or "baseline")
 
 
-def comparison_table(measures: xr.Dataset, against: str = "baseline") -> pd.DataFrame:
-    names = measures["scenario"].values.tolist()
+def comparison_table(measures: Measures, against: str = "baseline") -> pd.DataFrame:
+    names = measures.scenarios
     if against not in names:
         raise InputError(f"there is no scenario {against!r}. {suggest(against, names)}")
     if len(names) == 1:
         raise InputError("there is nothing to compare: add [scenarios.NAME] to the run file.")
-    baseline, bootstrap = measures.sel(scenario=against), Bootstrap(measures.sizes["run"])
-    shifted = len(np.unique(measures["seeding_day"])) > 1
+    baseline = measures[against]
+    bootstrap, shifted = (
+        Bootstrap(baseline.sizes["run"]),
+        len(np.unique(measures.results["seeded"])) > 1,
+    )
     parts = []
     for name in names:
-        scenario = measures.sel(scenario=name)
+        scenario = measures[name]
         labels = {
             "scenario": name,
             "against": against,
-            "runs": measures.sizes["run"],
+            "runs": baseline.sizes["run"],
             "runs_died_out": int(scenario["died_out"].sum()),
             "against_died_out": int(baseline["died_out"].sum()),
             "pairs_unfinished": int((scenario["unfinished"] | baseline["unfinished"]).sum()),
@@ -61,7 +64,7 @@ def comparison_table(measures: xr.Dataset, against: str = "baseline") -> pd.Data
         }
         if name != against:
             contrasts = _contrasts(scenario, baseline, bootstrap, shifted)
-            parts += [_rows(contrast, measures).assign(**labels) for contrast in contrasts]
+            parts += [_rows(contrast, baseline).assign(**labels) for contrast in contrasts]
     table = pd.concat(parts, ignore_index=True)
     table.insert(0, "scenario", table.pop("scenario"))
     return table.assign(unbeaten=table["scenario"].map(_unbeaten(table)).astype("boolean"))

@@ -10,16 +10,16 @@ import xarray as xr
 from districts import InputError
 from districts.errors import suggest
 from metapop.analysis.comparison import comparison_table
-from metapop.analysis.measures import ALL, batches, checked, measure, total_labels
-from metapop.analysis.quantiles import median
+from metapop.analysis.measures import ALL, Measures, batches, checked, total_labels
+from metapop.analysis.quantiles import BANDS, median, quantiles
 from metapop.analysis.summary import summary_table
 
 
 class Digest:
-    def __init__(self, results: xr.Dataset, measures: xr.Dataset | None = None) -> None:
+    def __init__(self, results: xr.Dataset, measures: Measures | None = None) -> None:
         self.results = checked(results)
         self.scenarios: list[str] = results["scenario"].values.tolist()
-        self._measures = measures
+        self.measures = measures or Measures(results)
         self._weekly: dict[tuple[str, str], xr.DataArray] = {}
 
     @classmethod
@@ -31,12 +31,6 @@ class Digest:
         for kind, name, known in [("scenario", scenario, self.scenarios), ("age", age, ages)]:
             if name not in known:
                 raise InputError(f"the results have no {kind} {name!r}. {suggest(name, known)}")
-
-    @property
-    def measures(self) -> xr.Dataset:
-        if self._measures is None:
-            self._measures = measure(self.results)
-        return self._measures
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -50,15 +44,18 @@ class Digest:
         """By patch, the medians over runs. Rates are fractions, and `peak_date` is a day number."""
         self.check(scenario, age)
         results = self.results.sel(scenario=[scenario])
-        measures = measure(results) if self._measures is None else self._measures
-        measures = measures.sel(scenario=scenario, age=age).isel(patch=slice(1, None))
+        measures = self.measures[scenario].sel(age=age).isel(patch=slice(1, None))
         columns = {
             "attack_rate": median(measures["attack_rate"]),
             "peak_date": median(measures["peak_day"].where(~measures["died_out"])),
             "peak_height": median(measures["peak_height"]),
             "R": results["reproduction_number"][0].sel(day_type="regular_weekday"),
             "days_closed": (
-                median(results["closed"][0].sum("time"))
+                median(
+                    xr.DataArray(
+                        _summed_over_time(results["closed"][0]), measures["attack_rate"].coords
+                    )
+                )
                 if "closed" in results
                 else xr.zeros_like(measures["population"], float)
             ),
@@ -66,7 +63,7 @@ class Digest:
         return pd.DataFrame({name: values.to_series() for name, values in columns.items()})
 
     def weekly(self, scenario: str, age: str) -> xr.DataArray:
-        """[run, week, patch]: the share infected in each calendar week. Patch 0 is all together.
+        """[quantile, week, patch]: the share infected in each calendar week. Patch 0 is all.
 
         `week` is the first day simulated in it, and `days` says how many were.
         """
@@ -87,16 +84,21 @@ class Digest:
             people = np.insert(people, 0, people.sum()).astype(np.float32)
             labels = total_labels(results)
             self._weekly[scenario, age] = xr.DataArray(
-                counts / np.where(people > 0, people, np.nan),
+                quantiles(counts, BANDS) / np.where(people > 0, people, np.nan),
                 {
+                    "quantile": list(BANDS),
                     "week": time[first].to_numpy(),
                     "days": ("week", np.add.reduceat(results["days"].to_numpy(), first)),
                     "patch": labels["patch"],
                     "name": labels["name"],
                 },
-                ("run", "week", "patch"),
+                ("quantile", "week", "patch"),
             )
         return self._weekly[scenario, age]
 
 
 Results = xr.Dataset | Digest
+
+
+def _summed_over_time(runs: xr.DataArray) -> np.ndarray:
+    return np.concatenate([batch.sum(axis=1) for batch in batches(runs)])

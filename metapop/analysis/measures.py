@@ -1,5 +1,7 @@
 """The size, peak time and peak height of each run, by patch and age and over all of them."""
 
+import tempfile
+import weakref
 from collections.abc import Container, Iterator
 from itertools import chain
 
@@ -17,6 +19,7 @@ UNFINISHED_ABOVE = 0.01  # share of a run's infections that fall in its last sev
 PER = 100_000
 WEEK_DAYS = 7
 _VALUES_AT_ONCE = 2**21
+_BYTES_IN_MEMORY = 2**23
 
 
 def with_totals(values: NDArray) -> NDArray:
@@ -71,71 +74,82 @@ def checked(results: object) -> xr.Dataset:
     return results
 
 
-class Measurer:
-    """Measures runs one at a time, as they are simulated or read."""
+class Measures:
+    """Measures runs one at a time, as they are simulated or read, and hands them out by scenario.
+
+    They wait in a temporary file, so that memory holds only one scenario's.
+    """
 
     def __init__(self, results: xr.Dataset) -> None:
-        self._results = checked(results)
+        self.results = checked(results)
+        self.scenarios: list[str] = results["scenario"].values.tolist()
         self._days = results["days"].to_numpy()
         self._population = with_totals(results["population"].to_numpy())
-        runs = results.sizes["scenario"], results.sizes["run"]
-        self._found = np.zeros((*runs, 3, self._population.size))  # size, height, period
-        self._unfinished = np.zeros(runs, bool)
+        self._unfinished = np.zeros((len(self.scenarios), results.sizes["run"]), bool)
         self._last_week = np.cumsum(self._days) > self._days.sum() - WEEK_DAYS
+        self._a_run = np.dtype((float, (3, *self._population.shape)))  # size, height, period
+        self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._measured: set[int] = set()
 
     def add_run(self, run: int, record: dict[str, NDArray]) -> None:
         for scenario, incidence in enumerate(record["incidence"]):
-            self.add(scenario, run, incidence)
+            self._add(scenario, run, incidence)
 
-    def add(self, scenario: int, run: int, incidence: NDArray) -> None:
+    def _add(self, scenario: int, run: int, incidence: NDArray) -> None:
         curves = np.zeros((len(self._days), *self._population.shape))
         _add_with_totals(incidence, curves)
         overall = curves[:, 0, 0]
         self._unfinished[scenario, run] = (
             overall[self._last_week].sum() > UNFINISHED_ABOVE * overall.sum()
         )
-        reach = WEEK_DAYS // 2 if self._days.max() == 1 else 0
-        _find_peaks(curves.reshape(len(curves), -1), reach, *self._found[scenario, run])
+        reach, found = WEEK_DAYS // 2 if self._days.max() == 1 else 0, np.zeros((3, curves[0].size))
+        _find_peaks(curves.reshape(len(curves), -1), reach, *found)
+        self._seek(scenario, run)
+        self._file.write(found.data)
+        self._measured.add(scenario)
 
-    def measures(self, pupil_days: NDArray) -> xr.Dataset:
-        """All that was added, with the results' `pupil_days`."""
-        results, days, population = self._results, self._days, self._population
-        shape = (3, *self._found.shape[:2], *population.shape)
-        size, height, period = np.moveaxis(self._found, 2, 0).reshape(shape)
+    def _seek(self, scenario: int, run: int) -> None:
+        position = (scenario * self._unfinished.shape[1] + run) * self._a_run.itemsize
+        if position > _BYTES_IN_MEMORY:
+            self._file.rollover()
+        self._file.seek(position)
+
+    def __getitem__(self, name: str) -> xr.Dataset:
+        """By run, patch and age. The first patch and age are the totals.
+
+        `peak_day` counts days from the start to the middle of the seven days with most infections,
+        and `peak_height` is the share infected in them. With weekly results they are a week's.
+        """
+        scenario, days, population = self.scenarios.index(name), self._days, self._population
+        results = self.results.isel(scenario=scenario)
+        if scenario not in self._measured:
+            for run, incidence in enumerate(chain.from_iterable(batches(results["incidence"]))):
+                self._add(scenario, run, incidence)
+        self._seek(scenario, 0)
+        stored = self._file.read(results.sizes["run"] * self._a_run.itemsize)
+        size, height, period = np.frombuffer(stored, self._a_run).swapaxes(0, 1)
         middle = np.cumsum(days) - days + (days - 1) / 2
         people = np.where(population > 0, population, np.nan)
-        dims = ("scenario", "run", "patch", "age")
+        pupil_days, dims = results["pupil_days"].to_numpy(), ("run", "patch", "age")
         if days.sum() != results.attrs["days"]:  # a part of the run, whose share is not known
             pupil_days = np.full(pupil_days.shape, np.nan)
         return xr.Dataset(
             {
-                "population": (dims[2:], population),
+                "population": (dims[1:], population),
                 "infections": (dims, size),
                 "attack_rate": (dims, size / people),
                 "peak_day": (dims, np.where(size > 0, middle[period.astype(int)], np.nan)),
                 "peak_height": (dims, height / people),
-                "pupil_days": (dims[:3], np.insert(pupil_days, 0, pupil_days.sum(axis=2), axis=2)),
+                "pupil_days": (dims[:2], np.insert(pupil_days, 0, pupil_days.sum(axis=1), axis=1)),
                 "seeding_day": (results["seeded"] - results["time"].values[0]).dt.days,
                 "sweep": results["sweep"],
-                "unfinished": (dims[:2], self._unfinished),
-                "died_out": (dims[:2], size[:, :, 0, 0] < DIED_OUT_BELOW * population[0, 0]),
+                "unfinished": ("run", self._unfinished[scenario]),
+                "died_out": ("run", size[:, 0, 0] < DIED_OUT_BELOW * population[0, 0]),
             },
-            {"scenario": results["scenario"], "run": results["run"], **total_labels(results)},
+            {"run": results["run"], **total_labels(results)},
             {"start": str(results["time"].values[0])[:10]},
         )
-
-
-def measure(results: xr.Dataset) -> xr.Dataset:
-    """Measures by scenario, run, patch and age. The first patch and age are the totals.
-
-    `peak_day` counts days from the start to the middle of the seven days with most infections,
-    and `peak_height` is the share infected in them. With weekly results they are a whole week's.
-    """
-    measurer = Measurer(results)
-    for scenario, runs in enumerate(results["incidence"]):
-        for run, incidence in enumerate(chain.from_iterable(batches(runs))):
-            measurer.add(scenario, run, incidence)
-    return measurer.measures(results["pupil_days"].to_numpy())
 
 
 @compiled

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+BANDS = (0.025, 0.25, 0.5, 0.75, 0.975)
 MEDIAN_AND_RANGE = {"": 0.5, "_low": 0.025, "_high": 0.975}
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.measures import as_dates, measure, peak_days
+from metapop.analysis.measures import Measures, as_dates, peak_days
 from metapop.analysis.quantiles import MEDIAN_AND_RANGE, over_runs
 
 
@@ -12,10 +12,16 @@ def summarise(results: xr.Dataset) -> pd.DataFrame:
 
     Peak dates leave out the runs that died out, unless all did; the other columns keep them.
     """
-    return summary_table(measure(results))
+    return summary_table(Measures(results))
 
 
-def summary_table(measures: xr.Dataset) -> pd.DataFrame:
+def summary_table(measures: Measures) -> pd.DataFrame:
+    return pd.concat(
+        [_rows(name, measures[name]) for name in measures.scenarios], ignore_index=True
+    )
+
+
+def _rows(scenario: str, measures: xr.Dataset) -> pd.DataFrame:
     spread = {
         "infections": measures["infections"],
         "attack_rate": measures["attack_rate"],
@@ -28,7 +34,8 @@ def summary_table(measures: xr.Dataset) -> pd.DataFrame:
         columns |= {name + end: q for end, q in zip(MEDIAN_AND_RANGE, quantiles, strict=True)}
     columns["runs_died_out"] = measures["died_out"].sum("run")
     columns["runs_unfinished"] = measures["unfinished"].sum("run")
-    table = xr.Dataset(columns).to_dataframe(["scenario", "patch", "age"]).reset_index()
+    table = xr.Dataset(columns).to_dataframe(["patch", "age"]).reset_index()
+    table["scenario"] = scenario
     for end in MEDIAN_AND_RANGE:
         table[f"peak_date{end}"] = as_dates(table[f"peak_date{end}"], measures.attrs["start"])
     return table[["scenario", "patch", "name", "age", *columns]].assign(runs=measures.sizes["run"])

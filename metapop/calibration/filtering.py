@@ -253,7 +253,7 @@ def _view(job: Job, period: int, batch: Batch) -> Floats:
 
 def check_memory(job: Job) -> None:
     """Every particle holds a whole state, so a large model can take more than there is."""
-    shared, a_run = job.study.scenarios[BASELINE].memory
+    shared, a_run, _ = job.study.scenarios[BASELINE].cost
     each, particles = a_run + 8 * _GUESSES, job.options.particles or PARTICLES
     if particles > (fit := max(memory.available() - shared, 0) // each):
         raise InputError(

@@ -15,12 +15,12 @@ from metapop.calibration.outcome import outcome, parameter_warnings
 from metapop.ensemble.cluster import Scheduler
 from metapop.ensemble.execution import RESULT_FILES, Execution
 from metapop.ensemble.workers import Workers
+from metapop.estimate import check_memory
 from metapop.io import runfile
 from metapop.io.draws import CALIBRATION, Draws
 from metapop.io.output import replacing, write_bytes
 from metapop.io.runfile import RunFile
 from metapop.io.stored import described, text
-from metapop.memory import check_memory
 from metapop.running import execute
 from metapop.study import Study, load
 

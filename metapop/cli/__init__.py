@@ -23,7 +23,7 @@ from metapop.cli.options import (
     Threads,
 )
 
-BAD_INPUT = 2
+BAD_INPUT, INTERRUPTED = 2, 130
 
 app = typer.Typer(
     add_completion=False,
@@ -256,5 +256,9 @@ def main() -> None:
             raise
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    except SystemExit as stopped:
+        if stopped.code == INTERRUPTED:
+            print("Stopped. A job that had begun can go on with --resume.", file=sys.stderr)
+        raise
     except OSError as error:
         sys.exit(f"Error: {error}")

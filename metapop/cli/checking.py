@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from districts.errors import blame
-from metapop.analysis.formats import counted
+from metapop.analysis.formats import counted, rounded
 from metapop.calibration.running import prepare
 from metapop.cli.printing import print_notes, print_scenarios, print_study, print_transmission
 from metapop.ensemble.workers import thread_count
+from metapop.estimate import check_memory, estimate
 from metapop.io import runfile
-from metapop.memory import check_memory
 from metapop.seasons.immunity.study import load_immunity
 from metapop.seasons.vaccination import running as vaccination
 from metapop.seasons.vaccination.study import load_vaccination
@@ -32,6 +32,7 @@ def _check_run(path: Path) -> str | None:
     print_study(study)
     print_transmission(study)
     print_scenarios(study)
+    _print_estimate("`metapop run`", *estimate(study, threads), threads)
     return "calibrate" if study.settings.calibrate else None
 
 
@@ -44,6 +45,20 @@ def _check_vaccination(path: Path) -> None:
         study.frame.attrs["notes"],
         f"{counted(settings.runs, 'run')} of {counted(len(settings.strategies), 'strategy')}: "
         f"{settings.people:,} people, {settings.run_in_years} + {settings.years} years",
+    )
+    threads = thread_count(None)
+    _print_estimate("It", *study.estimate(threads), threads)
+
+
+def _print_estimate(job: str, seconds: float, memory: float, disk: float, threads: int) -> None:
+    def size(count: float) -> str:
+        return f"{rounded(count / 1e9, 2)} GB" if count >= 1e9 else f"{rounded(count / 1e6, 2)} MB"
+
+    units = [(86_400, "days"), (3600, "hours"), (60, "minutes"), (0.5, "seconds")]
+    length, unit = next(one for one in units if max(seconds, 1) >= 2 * one[0])
+    print(
+        f"{job} should take roughly {rounded(max(seconds, 1) / max(length, 1), 2)} {unit} on "
+        f"{counted(threads, 'thread')}, {size(memory)} of memory and {size(disk)} of disk."
     )
 
 

@@ -12,7 +12,7 @@ from districts import InputError
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-_AHEAD = 3  # jobs started for each thread: enough to keep it busy, few enough to bound memory
+AHEAD = 3  # jobs started for each thread: enough to keep it busy, few enough to bound memory
 
 
 def thread_count(threads: int | None) -> int:
@@ -50,7 +50,7 @@ class Workers(ABC):
         started: deque[Future[Result]] = deque()
         for job in jobs:
             started.append(self.submit(_apply, shared, job))
-            while len(started) >= _AHEAD * self.threads:
+            while len(started) >= AHEAD * self.threads:
                 yield started.popleft().result()
         while started:
             yield started.popleft().result()

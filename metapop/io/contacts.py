@@ -12,28 +12,31 @@ from districts import AgeBands, InputError, Places
 from districts.ages import age_span
 from districts.errors import blame, refuse, suggest
 from metapop.contacts import ContactMatrix, Posterior, Survey
+from metapop.io.cells import with_numbers
 from metapop.io.output import write_csv
-from metapop.io.tables import read_table, require, with_numbers
+from metapop.io.source import Source
+from metapop.io.tables import read_table, require
 from metapop.schedule.day_types import DAY_TYPES
 
 EVERY_DAY = ""  # the key of a file's only matrix
 FAR_FROM_RECIPROCAL = 0.35  # imbalance; POLYMOD's plain means in 15 bands reach 0.3
+_DIARY_COLUMNS = ("part_id", "part_age", "cont_id", "cnt_age_exact", "cnt_age_est_min")
 
 Units = Literal["per_day", "normalised"]
 
 
-def read_survey(participants: Path | str, contacts: Path | str) -> Survey:
+def read_survey(participants: Source, contacts: Source) -> Survey:
     """Diaries in the layout of socialcontactdata.org."""
     tables = []
     for path in (participants, contacts):
         with blame(path):
-            tables.append(read_table(Path(path)))
+            tables.append(read_table(path, _DIARY_COLUMNS))
     return Survey.from_frames(*tables)
 
 
-def read_matrix(path: Path | str, population: Places, units: Units = "per_day") -> ContactMatrix:
+def read_matrix(path: Source, population: Places, units: Units = "per_day") -> ContactMatrix:
     """A matrix with participants' ages down its first column, and contacts' along its header."""
-    matrices = read_matrices(Path(path), population, units)
+    matrices = read_matrices(path, population, units)
     if EVERY_DAY not in matrices:
         raise InputError(f"{path}: holds a matrix for each day type, where one is needed.")
     return matrices[EVERY_DAY]
@@ -42,7 +45,10 @@ def read_matrix(path: Path | str, population: Places, units: Units = "per_day") 
 def _by_day_type(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     if "day_type" not in table:
         return {EVERY_DAY: table}
-    parts = {name: rows.drop(columns="day_type") for name, rows in table.groupby("day_type")}
+    parts = {
+        name: table[table["day_type"] == name].drop(columns="day_type")
+        for name in table["day_type"].unique()
+    }
     refuse(
         f"there is no day type {n!r}. {suggest(n, DAY_TYPES)}" for n in parts if n not in DAY_TYPES
     )
@@ -50,7 +56,7 @@ def _by_day_type(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return parts
 
 
-def read_matrices(path: Path, population: Places, units: Units) -> dict[str, ContactMatrix]:
+def read_matrices(path: Source, population: Places, units: Units) -> dict[str, ContactMatrix]:
     """One matrix, or with a `day_type` column one for each."""
     with blame(path):
         found = {}
@@ -91,10 +97,10 @@ def warn_unless_reciprocal(matrix: ContactMatrix, name: str) -> None:
         )
 
 
-def read_posteriors(path: Path, population: Places) -> dict[str, Posterior]:
+def read_posteriors(path: Source, population: Places) -> dict[str, Posterior]:
     with blame(path):
-        table = read_table(path)
         labels = ["participant_age", "contact_age"]
+        table = read_table(path, [*labels, "mean", "shape"])
         require(table, [*labels, "mean", "shape"])
         found = {}
         for day_type, rows in _by_day_type(with_numbers(table, ["mean", "shape"])).items():

@@ -2,15 +2,16 @@
 
 import re
 from datetime import date, timedelta
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from districts import AgeBands, InputError, Places
-from districts.errors import blame, refuse
-from metapop.io.tables import read_table, with_numbers
+from districts.errors import blame, collecting, refuse
+from metapop.io.cells import dates, with_numbers
+from metapop.io.source import Source
+from metapop.io.tables import read_table
 from metapop.observations import Observations
 from metapop.settings import Settings
 
@@ -23,12 +24,14 @@ _ISO_WEEK = re.compile(r"(\d{4})[-\s]?W?(\d{1,2})", re.IGNORECASE)
 
 
 def read_observations(
-    path: Path, settings: Settings, places: Places, census: Places
+    path: Source, settings: Settings, places: Places, census: Places
 ) -> Observations:
     """From a date or ISO week and a value, and optionally a place and an age."""
     calibrate = settings.calibrate
     assert calibrate is not None
-    table = read_table(path).rename(columns={"patch": "place"})
+    table = read_table(path, [*_KNOWN_COLUMNS, *_UNIT_OF_COLUMN, "patch"]).rename(
+        columns={"patch": "place"}
+    )
     column = _one_of(table, tuple(_UNIT_OF_COLUMN), "values")
     unit = calibrate.unit or _UNIT_OF_COLUMN[column]
     if _UNIT_OF_COLUMN[column] not in (None, unit):
@@ -47,7 +50,7 @@ def read_observations(
         notes.append(
             f"Rows with no value count as gaps, not as zeros: {gaps:,} of {chosen.sum():,}."
         )
-    table = with_numbers(table[chosen & ~gap], [column])
+    table = with_numbers(table[chosen & ~gap], [column], whole=unit == "count")
     if table.empty:
         raise InputError("there are no values (between calibrate.start and calibrate.end).")
     refuse(
@@ -127,21 +130,19 @@ def _periods(table: pd.DataFrame) -> tuple[pd.Series, int]:
         written = table["iso_year"] + "-W" + table["iso_week"]
     else:
         written = table[_one_of(table, _TIME_COLUMNS, "dates or ISO weeks")]
-    firsts, faults = {}, []
-    for row, text in written.items():
-        week = _ISO_WEEK.fullmatch(text)
-        if week and re.fullmatch(r"\d{4}-\d\d?", text) and written.name == "date":
-            week = None  # a month, more likely
+    weeks = written.str.fullmatch(_ISO_WEEK)
+    if written.name == "date":
+        weeks &= ~written.str.fullmatch(r"\d{4}-\d\d?")  # a month, more likely
+    firsts, faults = dict[int, date](), list[str]()
+    for row, text in written[weeks].items():
         try:
-            firsts[row] = (
-                date.fromisocalendar(int(week[1]), int(week[2]), 1)
-                if week
-                else date.fromisoformat(text)
-            )
+            year, week = map(int, _ISO_WEEK.findall(text)[0])
+            firsts[row] = date.fromisocalendar(year, week, 1)
         except ValueError:
-            faults.append(
-                f"row {row}: {text!r} is not a date like 2016-01-04 or a week like 2015-W53."
-            )
+            faults.append(f"row {row}: there is no week {text!r}. Write one like 2015-W53.")
+    if not weeks.all():
+        with collecting(faults):
+            firsts |= dates(table[~weeks].assign(date=written), ["date"])["date"].to_dict()
     refuse(faults)
     gaps = np.diff(sorted({day.toordinal() for day in firsts.values()}))
     if (gaps % 7).any() and np.median(gaps) > 1:

@@ -1,5 +1,6 @@
 """Write files so that none is ever seen half-written, and none is replaced unasked."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,6 +9,7 @@ import pandas as pd
 
 from districts import InputError
 
+_OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _FORMULA_START = r"^(?=[=+\-@\t\r])"
 
 
@@ -29,11 +31,30 @@ def prepare_folder(folder: Path, names: tuple[str, ...], overwrite: bool) -> Non
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary name to write under. It becomes `path` only if the block finishes."""
     partial = path.with_name(f"{path.name}.partial")
+    partial.unlink(missing_ok=True)  # one that a killed job left may still be locked
     try:
         yield partial
         partial.replace(path)
+    except (OSError, RuntimeError) as error:
+        # netCDF reports every failed write alike, so ask the disk.
+        if getattr(error, "errno", None) in _OUT_OF_ROOM or not _has_room(partial):
+            raise OSError(
+                f"the disk is full, so {path} could not be written. Earlier results are unharmed. "
+                "Make room and run again, with --resume if runs had finished."
+            ) from error
+        raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _has_room(path: Path) -> bool:
+    """Whether a file can grow by a little more. Quotas show only by trying."""
+    try:
+        with path.open("ab") as file:
+            file.write(bytes(2**22))
+    except OSError as error:
+        return error.errno not in _OUT_OF_ROOM
+    return True
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Read users' population, groups, boundary and flow files."""
+"""Read users' population, groups and boundary files."""
 
 import re
 import warnings
@@ -8,90 +8,92 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from commuting import Flows
+from commuting.rounding import round_running
 from districts import InputError, Places
+from districts.ages import age_span
 from districts.belgian import with_belgian_districts
-from districts.errors import blame, refuse
+from districts.errors import blame, collecting, refuse
 from districts.places import NATION
-from metapop.io.tables import column_name, read_table, require, with_numbers
+from metapop.io.cells import people_counted, summed_over
+from metapop.io.sheets import column_name
+from metapop.io.source import File, Source, as_file
+from metapop.io.tables import mapped, read_table, require
+from metapop.limits import MOST_PATCHES
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
 _CODE_COLUMNS = ("patch", "nis", "code")
+_POPULATION_COLUMNS = (*_CODE_COLUMNS, "age", "population")
 
 
 def read_places(
-    population: Path | str, boundaries: Path | str | None = None, groups: Path | str | None = None
+    population: Source, boundaries: Source | None = None, groups: Source | None = None
 ) -> Places:
     """Places from a population table, and optionally their boundaries and their groups."""
     with blame(population):
-        places, code_columns = _places(read_table(Path(population)), population)
+        table = read_table(population, _POPULATION_COLUMNS, keep_totals=True)
+        places, code_columns = _places(table)
+    faults: list[str] = []
     if groups is not None:
-        with blame(groups):
-            table = _with_patch(read_table(Path(groups)), code_columns)
+        with collecting(faults), blame(groups):
+            table = _with_patch(read_table(groups, [*code_columns, "name"]), code_columns)
             levels = table.rename(columns=lambda name: _level_name(name, table.columns))
             places = places.with_groups(levels)
             if "district_nis" in table:
                 places = with_belgian_districts(places)
     if boundaries is not None:
-        with blame(boundaries):
-            places = places.with_boundaries(_read_boundaries(Path(boundaries), code_columns))
+        with collecting(faults), blame(boundaries):
+            places = places.with_boundaries(_read_boundaries(as_file(boundaries), code_columns))
+    refuse(faults)
     return places
 
 
-def _places(table: pd.DataFrame, path: Path | str) -> tuple[Places, tuple[str, ...]]:
-    """Also the names that the column of codes may have in the other files."""
-    require(table, ["age", "population"])
-    others = list(table.columns.drop(["age", "population"]))
-    if not others:
-        table = table.assign(patch=NATION)
-    code_columns = (*(others if len(others) == 1 else ()), *_CODE_COLUMNS)
-    table = with_numbers(_with_patch(table, code_columns), ["population"])
-    repeated = table[table.duplicated([name for name in table if name != "population"])]
-    refuse(
-        f"row {row}: place {patch!r} at age {age} is listed twice."
-        for row, patch, age in repeated[["patch", "age"]].itertuples()
-    )
-    _check_summed(table.drop(columns=["patch", "age", "population"]), table, path)
-    return Places.from_frames(table), code_columns
-
-
-def read_pyramids(path: Path) -> dict[int | None, Places]:
+def read_pyramids(path: Source) -> dict[int | None, Places]:
     """A population table by its `year`, or under None if it has no such column."""
     with blame(path):
-        table = read_table(path)
+        table = read_table(path, [*_POPULATION_COLUMNS, "year"], keep_totals=True)
         if "year" not in table:
-            return {None: _places(table, path)[0]}
+            return {None: _places(table)[0]}
         years = table["year"]
         refuse(
             f"row {row}: year is {text!r}, which is not a year."
             for row, text in years[~years.str.fullmatch(r"\d{4}")].items()
         )
-        by_year = table.drop(columns="year").groupby(years.astype(int))
-        return {year: _places(rows, path)[0] for year, rows in by_year}
+        table = table.drop(columns="year")
+        return {int(year): _places(table[years == year])[0] for year in years.unique()}
 
 
-def read_flows(path: Path | str, places: Places, seed: int = 0) -> Flows:
-    """Flows from a table of origin, destination, and one of: workers; commuters; age and count."""
-    with blame(path):
-        table = read_table(Path(path))
-        require(table, ["origin", "destination"])
-        table = with_numbers(table, ["workers", "commuters", "count", "distance_km"])
-        return Flows.from_frame(table, places, seed=seed)
+def _places(table: pd.DataFrame) -> tuple[Places, tuple[str, ...]]:
+    """Also the names that the column of codes may have in the other files."""
+    require(table, ["age", "population"])
+    others, file = list(table.columns.drop(["age", "population"])), table.attrs["file"]
+    own = [column_name(file.columns["patch"])] if "patch" in file.columns else []
+    code_columns = (*own, *(others if len(others) == 1 else ()), *_CODE_COLUMNS)
+    table, faults = people_counted(table, "population", whole=True)
+    with collecting(faults):
+        table = _with_patch(table if others else table.assign(patch=NATION), code_columns)
+        if (count := table["patch"].nunique()) > MOST_PATCHES:
+            raise InputError(f"{count:,} places are over the limit of {MOST_PATCHES:,}.")
+        faults += summed_over(table, ["patch", "age"], "population")
+        places = Places.from_frames(_whole_people(table.fillna({"population": 0}), file))
+    refuse(faults)
+    return places, code_columns
 
 
-def _check_summed(extra: pd.DataFrame, table: pd.DataFrame, path: Path | str) -> None:
-    """Say which other columns split a place's people, since years or totals would count twice."""
-    varying = extra.groupby([table["patch"], table["age"]]).nunique().max() > 1
-    for name in extra.columns[varying.to_numpy(bool)]:
-        totals = extra[name][extra[name].str.casefold().isin(["total", "all"])]
-        refuse(
-            f"row {row}: {name} is {text!r}, which would count people twice."
-            for row, text in totals[:1].items()
-        )
-        values = ", ".join(extra[name].unique()[:6])
-        warnings.warn(f"{path}: people are summed over {name} ({values}).", stacklevel=3)
+def _whole_people(table: pd.DataFrame, file: File) -> pd.DataFrame:
+    """Censuses by sampling, such as France's, count fractions of people."""
+    people = table["population"]
+    if not (people % 1).any() or (people < 0).any():
+        return table
+    warnings.warn(
+        f"{file}: fractions of people, as in row {(people % 1 > 0).idxmax()}, are rounded so that "
+        "each place keeps its total.",
+        stacklevel=4,
+    )
+    start = table["age"].map({label: age_span(label)[0] for label in table["age"].unique()})
+    table = table.assign(start=start).sort_values(["patch", "start", "population"])
+    return table.assign(population=round_running(table["population"].to_numpy()))
 
 
 def _level_name(column: str, columns: Iterable[str]) -> str:
@@ -107,22 +109,37 @@ def _with_patch(table: pd.DataFrame, code_columns: Iterable[str]) -> pd.DataFram
             refuse(f"row {row}: the {name} code is missing." for row in table.index[blank])
             return table.rename(columns={name: "patch"})
     raise InputError(
-        f"there is no column of place codes among {', '.join(table.columns)}. Call it 'patch'."
+        f"there is no column of place codes among {', '.join(table.columns)}. Call it 'patch', or "
+        'give the file as { file = "...", columns = { patch = "..." } }.'
     )
 
 
-def _read_boundaries(path: Path, code_columns: Iterable[str]) -> "gpd.GeoDataFrame":
+def _read_boundaries(file: File, code_columns: Iterable[str]) -> "gpd.GeoDataFrame":
     import geopandas as gpd
 
+    path = Path(file.file)
     if not path.exists():
         raise InputError("cannot be read: No such file or directory.")
+    arrow = {".parquet": gpd.read_parquet, ".feather": gpd.read_feather}.get(path.suffix.lower())
     try:
-        frame = gpd.read_file(path)
-    except (RuntimeError, ValueError) as error:  # what pyogrio's errors derive from
+        if not arrow and file.sheet is None and len(layers := gpd.list_layers(path).dropna()) > 1:
+            raise InputError(
+                f"holds several layers: {', '.join(layers['name'])}. Choose one, by giving the "
+                'file as { file = "...", sheet = "..." }.'
+            )
+        frame = (
+            arrow(path) if arrow else gpd.read_file(path, layer=file.sheet, encoding=file.encoding)
+        )
+    except InputError:
+        raise
+    except (ImportError, RuntimeError, ValueError) as error:  # pyogrio's derive from the last two
         raise InputError(f"cannot be read as boundaries: {error}") from None
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError("holds no geometry. Give a GeoJSON, GeoPackage or shapefile.")
-    frame.index += 1
-    frame = _with_patch(frame.rename(columns=column_name), code_columns)
+    shapes, frame = frame.geometry.values, frame.drop(columns=frame.geometry.name)
+    frame = frame.set_axis(mapped(map(column_name, frame), file), axis=1).set_axis(
+        range(1, len(frame) + 1)
+    )
     # Some formats store every number as a float, so that code 11001 comes back as 11001.0.
-    return frame.assign(patch=frame["patch"].convert_dtypes().astype(str).str.strip())
+    codes = _with_patch(frame, code_columns)["patch"].convert_dtypes().astype(str).str.strip()
+    return gpd.GeoDataFrame({"patch": codes}, geometry=shapes)

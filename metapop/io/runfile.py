@@ -18,8 +18,9 @@ from pydantic_core import ErrorDetails
 
 from districts import InputError
 from districts.errors import blame, refuse, suggest
-from metapop.io.tables import read_text
-from metapop.settings import FILE_KEYS, KEYWORDS, Section, Settings
+from metapop.io.source import File, read_text
+from metapop.section import Section
+from metapop.settings import FILE_KEYS, KEYWORDS, Settings
 
 PRESETS = Path(__file__).parents[1] / "presets"
 DEFAULT_PRESET = "belgium-2008"
@@ -126,7 +127,8 @@ def _with_files(value: Any, change: Callable[[str], str], path: tuple[str, ...] 
     if isinstance(value, str) and "model" in path and ".py:" in value:
         file, _, name = value.rpartition(":")
         return f"{change(file)}:{name}"
-    is_file = path[-2:] in FILE_KEYS and isinstance(value, str) and value not in KEYWORDS
+    is_key = path[-2:] in FILE_KEYS or (path[-1] == "file" and path[-3:-1] in FILE_KEYS)
+    is_file = is_key and isinstance(value, str) and value not in KEYWORDS
     return change(value) if is_file else value
 
 
@@ -195,7 +197,8 @@ def _unknown_key(location: tuple[str | int, ...], root: type[Section]) -> str:
     *parents, key = (str(part) for part in location if isinstance(part, str))
     section = root
     for parent in parents:
-        section = _section_at(section, parent) or section
+        inner = _section_at(section, parent)
+        section = inner or (File if parent in section.model_fields else section)
     if elsewhere := [".".join(path) for path in _keys(root) if path[-1] == key]:
         return f"unknown key. Did you mean {' or '.join(map(repr, elsewhere))}?"
     known = [

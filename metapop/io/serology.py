@@ -1,33 +1,30 @@
 """Read a table of serology."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from districts import InputError
 from districts.ages import age_span
-from districts.errors import blame, refuse
-from metapop.io.tables import read_table, require, with_numbers
+from districts.errors import blame, collecting, refuse
+from metapop.io.cells import with_numbers
+from metapop.io.source import Source
+from metapop.io.tables import read_table, require
 
 
-def read_serology(path: Path, years: range) -> pd.DataFrame:
+def read_serology(path: Source, years: range) -> pd.DataFrame:
     """From age, tested, positive and optionally year. Adds each band's `start` and `stop`."""
-    table = read_table(path)
+    table = read_table(path, ["age", "year", "tested", "positive"])
     table = (
         table.rename(columns={"age_band": "age", "band": "age"}) if "age" not in table else table
     )
     require(table, ["age", "tested", "positive"])
-    table = with_numbers(table, ["year", "tested", "positive"])
+    table = with_numbers(table, ["year", "tested", "positive"], whole=True)
     table = table if "year" in table else table.assign(year=years[-1])
     faults, spans = list[str](), {}
     for row, (age, year, tested, positive) in table[
         ["age", "year", "tested", "positive"]
     ].iterrows():
-        try:
-            with blame(f"row {row}"):
-                spans[row] = age_span(age)
-        except InputError as error:
-            faults += error.faults
+        with collecting(faults), blame(f"row {row}"):
+            spans[row] = age_span(age)
         faults += [
             f"row {row}: {name} is {count:g}, not a whole number of people, 0 or more."
             for name, count in [("tested", tested), ("positive", positive)]

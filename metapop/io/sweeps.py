@@ -11,9 +11,9 @@ from typing import NamedTuple
 from districts import InputError
 from districts.errors import blame
 from metapop.io.runfile import Table, set_key
+from metapop.limits import MOST_SCENARIOS
 from metapop.settings import as_date
 
-MOST_SCENARIOS = 2000
 _RANGE = {"from", "to", "step"}
 
 

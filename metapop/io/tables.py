@@ -1,111 +1,137 @@
-"""Read users' tables as text, and turn their columns into numbers and dates by name."""
+"""The one reader of users' tables: it finds the table in a file, and keeps every cell as text."""
 
-import codecs
-import csv
-import gzip
-import io
+import re
+import statistics
 import warnings
-import zlib
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Set
+from itertools import chain
 
-import numpy as np
 import pandas as pd
 
 from districts import InputError
 from districts.errors import refuse, suggest
+from metapop.io.sheets import Sheet, column_name, known_in, sheets
+from metapop.io.source import File, Source, as_file
 
-_GZIP = b"\x1f\x8b"
-_DELIMITERS = ",;\t|"
-
-
-def read_text(path: Path) -> str:
-    """A file's text, from UTF-8, UTF-16 with its mark, or Windows-1252."""
-    try:
-        raw = path.read_bytes()
-        raw = gzip.decompress(raw) if raw.startswith(_GZIP) else raw
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}.") from None
-    marked = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ["utf-16"] if marked else ["utf-8-sig", "cp1252"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" in text:
-            break
-        if encoding == "cp1252":
-            warnings.warn(f"{path} is not UTF-8, so it is read as Windows-1252.", stacklevel=2)
-        return text
-    raise InputError("is not a text file. Save it as UTF-8 text (for a table, CSV).")
+TOTAL = re.compile(r"(grand |sub-?)?(totale?|totaal|totals|sum|ensemble|gesamt):?", re.IGNORECASE)
+_NUMBER_OR_NOTHING = re.compile(r"[-+\d.,'\s]*")
 
 
-def column_name(header: object) -> str:
-    return "_".join(str(header).casefold().split())
+def read_table(
+    source: Source, names: Iterable[str] = (), keep_totals: bool = False
+) -> pd.DataFrame:
+    """A table indexed by its row numbers in the file. `names` are the columns to look out for.
 
-
-def read_table(path: Path) -> pd.DataFrame:
-    """A delimited file with every cell as text, indexed by its row numbers in the file."""
-    text = read_text(path)
-    header_line = text.lstrip().partition("\n")[0]
-    delimiter = max(_DELIMITERS, key=header_line.count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    try:
-        numbered = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise InputError(f"row {reader.line_num}: {error}. Check the quotation marks.") from None
-    rows = {number: cells for number, cells in numbered if any(cells)}
-    if len(rows) < 2:
+    A title above the header, empty rows and a row of totals are not part of it.
+    """
+    file = as_file(source)
+    known = {*names, *map(column_name, file.columns.values())}
+    sheet = _chosen(sheets(file, known), file, known)
+    at = _header_position(sheet, known)
+    written, rows = sheet.top[at][1], dict(chain(sheet.top[at + 1 :], sheet.rest))
+    _drop_footnotes(rows, file)
+    if not rows:
         raise InputError("holds no rows. It needs a header and at least one row under it.")
-    header = [column_name(cell) for cell in rows.pop(min(rows))]
+    if {len(cells) for cells in rows.values()} == {len(written) + 1} and not known_in(
+        written, known
+    ):
+        written = ["", *written]  # R gives row labels no header
+    width = len(written)
+    needed = max(position for position, cell in enumerate(written, 1) if cell)
     refuse(
-        f"row {number} has {len(cells)} cells, but the header has {len(header)}."
+        f"row {number} has {len(cells)} cells, but the header has {width}."
         for number, cells in rows.items()
-        if len(cells) != len(header)
+        if len(cells) < needed or any(cells[width:])
     )
-    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=header)
-    table = table.loc[:, (table.columns != "") | (table != "").any().to_numpy()]
+    table = pd.DataFrame(
+        [
+            (cells + [""] * width)[:width] if len(cells) != width else cells
+            for cells in rows.values()
+        ],
+        list(rows),
+    )
+    kept = [at for at, cell in enumerate(written) if cell or (table[at] != "").any()]
+    written = [written[at] for at in kept]
+    table = table[kept].set_axis(mapped(map(column_name, written), file), axis=1)
     refuse(
         f"two columns are called {name!r}." for name in table.columns[table.columns.duplicated()]
     )
-    table.attrs["decimal"] = "." if delimiter == "," else ","
-    return table
+    table.attrs = {"written": written, "delimiter": sheet.delimiter, "file": file}
+    return table if keep_totals else _without_totals_row(table)
+
+
+def mapped(columns: Iterable[str], file: File) -> list[str]:
+    """The columns under our names. One that had such a name of its own steps aside."""
+    columns, ours = list(columns), {column_name(v): column_name(k) for k, v in file.columns.items()}
+    refuse(
+        f"there is no column {name!r}. {suggest(name, columns)}"
+        for name in file.columns.values()
+        if column_name(name) not in columns
+    )
+    return [
+        ours.get(name, f"{name}_in_file" if name in ours.values() else name) for name in columns
+    ]
 
 
 def require(table: pd.DataFrame, columns: Iterable[str]) -> None:
     refuse(
-        f"there is no column {name!r}. {suggest(name, table.columns)}"
+        f"there is no column {name!r}. {suggest(name, table.columns)} To read another as it, give "
+        f'the file as {{ file = "...", columns = {{ {name} = "..." }} }}.'
         for name in columns
         if name not in table
     )
 
 
-def with_numbers(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
-    """The table with those of `columns` that it has turned into numbers."""
-    columns = [name for name in columns if name in table]
-    if table.attrs["decimal"] == ",":
-        refuse(fault for name in columns for fault in _ambiguous_marks(table[name]))
-    numbers = {
-        name: pd.to_numeric(table[name].str.replace(table.attrs["decimal"], "."), errors="coerce")
-        for name in columns
-    }
-    refuse(
-        f"row {row}: {name} is {text!r}, which is not a number."
-        for name, values in numbers.items()
-        for row, text in table[name][~np.isfinite(values)].items()
-    )
-    return table.assign(**numbers)
-
-
-def _ambiguous_marks(column: pd.Series) -> list[str]:
-    """A fault if 1.234 or 1,234 could be over a thousand, and no other row shows that it is not."""
-    faults = []
-    for mark in ".,":
-        marked = column[column.str.contains(mark, regex=False)]
-        if len(marked) and marked.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}").all():
-            faults.append(
-                f"row {marked.index[0]}: {column.name} is {marked.iloc[0]!r}, where {mark!r} could "
-                "mark decimals or thousands. Save the numbers without thousands marks, with "
-                "commas between the columns."
+def _chosen(found: dict[str, Sheet], file: File, known: Set[str]) -> Sheet:
+    if not found:
+        raise InputError("holds no rows. It needs a header and at least one row under it.")
+    if file.sheet is not None:
+        if file.sheet not in found:
+            raise InputError(
+                f"has no sheet {file.sheet!r}. {suggest(file.sheet, filter(None, found))}"
             )
-    return faults
+        return found[file.sheet]
+    score = {name: max(known_in(cells, known) for _, cells in s.top) for name, s in found.items()}
+    best = [name for name in found if score[name] == max(score.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"holds several tables: {', '.join(best)}. Choose one, by giving the file as "
+            f'{{ file = "...", sheet = "{best[0]}" }}.'
+        )
+    return found[best[0]]
+
+
+def _header_position(sheet: Sheet, known: Set[str]) -> int:
+    """The first row with the most known names; failing that, the first as full as the table."""
+    scores = [known_in(cells, known) for _, cells in sheet.top]
+    if max(scores) > 1:
+        return scores.index(max(scores))
+    filled = [sum(map(bool, cells)) for _, cells in sheet.top]
+    usual = statistics.median(filled)
+    # A matrix has nothing in its corner, or no cell there at all.
+    corners = [
+        not cells[0] or count > 1 for (_, cells), count in zip(sheet.top, filled, strict=True)
+    ]
+    return next(at for at, count in enumerate(filled) if count + corners[at] >= usual)
+
+
+def _drop_footnotes(rows: dict[int, list[str]], file: File) -> None:
+    """Last rows that hold only some words, such as a source."""
+    for number in sorted(rows, reverse=True)[:-1]:
+        first, *others = rows[number]
+        if any(others) or not re.search(r"[^\W\d].*[ :]", first):
+            return
+        warnings.warn(f"{file}: row {number} is taken as a footnote: {first!r}.", stacklevel=3)
+        del rows[number]
+
+
+def _without_totals_row(table: pd.DataFrame) -> pd.DataFrame:
+    """The first or last row, if it alone says Total, and otherwise holds only numbers."""
+    for row in table.index[[0, -1]].unique() if len(table) > 1 else ():
+        words = [
+            name for name, cell in table.loc[row].items() if not _NUMBER_OR_NOTHING.fullmatch(cell)
+        ]
+        says_total = table[words].apply(lambda column: column.str.fullmatch(TOTAL)).any(axis=1)
+        if len(words) == 1 and list(table.index[says_total]) == [row]:
+            return table.drop(index=row)
+    return table

@@ -11,7 +11,7 @@ from metapop.models import encounters
 from metapop.models.draws import Purpose, Stream, generator
 from metapop.models.encounters import INFECTIOUS, RECOVERED, SUSCEPTIBLE, Cases, Disease
 from metapop.models.groups import Groups
-from metapop.models.interface import STEP_DAYS, Memory, ModelInputs, PatchModel, Presence
+from metapop.models.interface import STEP_DAYS, Cost, ModelInputs, PatchModel, Presence
 from metapop.models.seats import Seats, contact_counts, seat_counts
 from metapop.schedule.day_types import Schedule
 
@@ -41,13 +41,13 @@ class Individuals(PatchModel[Cases]):
         )
 
     @classmethod
-    def memory(cls, inputs: ModelInputs) -> Memory:
+    def cost(cls, inputs: ModelInputs) -> Cost:
         seats = int(seat_counts(inputs.groups).sum())
         shared = 4 * seats
         if inputs.rewire < 1:
             by_place = contact_counts(inputs.groups, inputs.contacts)
             shared += 8 * seats + int(8 * by_place.sum() + 16 * by_place.max())  # while it is built
-        return Memory(shared, 5 * seats)
+        return Cost(shared, 5 * seats, 1e-4 + 5e-9 * seats)
 
     def start(self, stream: Stream) -> Cases:
         groups, susceptible = self.inputs.groups, self.inputs.susceptible

@@ -49,11 +49,12 @@ class Presence(NamedTuple):
     infectious: NDArray[np.float64]  # [place, age]
 
 
-class Memory(NamedTuple):
-    """Bytes, roughly."""
+class Cost(NamedTuple):
+    """Rough figures, for a season that infects a third of the people on one core."""
 
-    shared: int  # by all runs
-    a_run: int
+    shared_bytes: int
+    bytes_a_run: int
+    seconds_a_day: float
 
 
 class PatchModel(ABC, Generic[State]):
@@ -71,9 +72,10 @@ class PatchModel(ABC, Generic[State]):
         self.nobody = Presence(np.zeros(places), np.zeros((places, ages)))
 
     @classmethod
-    def memory(cls, inputs: ModelInputs) -> Memory:
+    def cost(cls, inputs: ModelInputs) -> Cost:
         """What it would take, so that a study too large can be refused before it starts."""
-        return Memory(100 * len(inputs.groups), 40 * len(inputs.groups))
+        groups = len(inputs.groups)
+        return Cost(100 * groups, 40 * groups, 1e-4 + 1.5e-7 * groups)
 
     @abstractmethod
     def start(self, stream: Stream) -> State:

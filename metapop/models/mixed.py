@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metapop.models.draws import Stream
-from metapop.models.interface import Memory, ModelInputs, PatchModel, Presence
+from metapop.models.interface import Cost, ModelInputs, PatchModel, Presence
 from metapop.schedule.day_types import Schedule
 
 _PART_STRIDE = 0x2545F4914F6CDD1D
@@ -32,9 +32,9 @@ class Lineup:
         parts = [model(own) for model, own in self._parts(inputs)]
         return parts[0] if len(parts) == 1 else Mixed(inputs, parts)
 
-    def memory(self, inputs: ModelInputs) -> Memory:
-        needs = [model.memory(own) for model, own in self._parts(inputs)]
-        return Memory(*map(sum, zip(*needs, strict=True)))
+    def cost(self, inputs: ModelInputs) -> Cost:
+        costs = [model.cost(own) for model, own in self._parts(inputs)]
+        return Cost(*map(sum, zip(*costs, strict=True)))
 
 
 class Mixed(PatchModel[list[Any]]):

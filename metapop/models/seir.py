@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from metapop.models import kernel
 from metapop.models.draws import Stream
-from metapop.models.interface import ModelInputs, PatchModel, Presence
+from metapop.models.interface import Cost, ModelInputs, PatchModel, Presence
 from metapop.models.layout import Layout, State
 from metapop.schedule.day_types import Schedule
 
@@ -16,6 +16,12 @@ class Seir(PatchModel[State]):
     def __init__(self, inputs: ModelInputs, large_group: int = LARGE_GROUP) -> None:
         super().__init__(inputs)
         self._layout, self._initial = Layout.build(inputs, large_group)
+
+    @classmethod
+    def cost(cls, inputs: ModelInputs) -> Cost:
+        groups = inputs.groups
+        seconds = 1e-5 + 2e-9 * len(groups) + 5e-8 * groups.population.size
+        return super().cost(inputs)._replace(seconds_a_day=seconds + 4e-12 * groups.people.sum())
 
     def start(self, stream: Stream) -> State:
         return self._initial.copy()

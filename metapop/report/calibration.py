@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from metapop.analysis.formats import counted
-from metapop.analysis.quantiles import median
+from metapop.analysis.quantiles import BANDS, median, quantiles
 from metapop.report import style
 from metapop.report.atlas import Atlas, has_outlines
 from metapop.report.figures import COLOURS, draw_bands, draw_boxes, label_dates
@@ -35,9 +35,13 @@ def plot_fit(calibration: xr.Dataset, series: str | None = None, *, ax: Axes | N
         for name, colour in zip(own["scenario"].values, COLOURS, strict=False):
             first = last if handles else 0
             runs = own["forecast"].sel(scenario=name).to_numpy()[:, first:]
-            handles[literal(name, 26)] = draw_bands(ax, middle[first:], runs, colour)
+            handles[literal(name, 26)] = draw_bands(
+                ax, middle[first:], quantiles(runs, BANDS), colour
+            )
     else:
-        handles["Fit"] = draw_bands(ax, middle, own["expected"].to_numpy(), style.BLUE)
+        handles["Fit"] = draw_bands(
+            ax, middle, quantiles(own["expected"].to_numpy(), BANDS), style.BLUE
+        )
     (handles["Observed"],) = ax.plot(middle, own["observed"], "o", color=INK, mfc="white", ms=4)
     legend_above(ax, list(handles.values()), list(handles), 3)
     label_dates(ax)

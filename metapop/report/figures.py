@@ -18,7 +18,6 @@ from metapop.analysis.comparison import PAPERS_MEASURES, overall
 from metapop.analysis.digest import Digest, Results
 from metapop.analysis.formats import MEASURES
 from metapop.analysis.measures import ALL, PER, WEEK_DAYS
-from metapop.analysis.quantiles import quantiles
 from metapop.report import style
 from metapop.report.style import BLUE, INK, MUTED, ORANGE, TEXT, legend_above, literal, tidy
 
@@ -74,9 +73,8 @@ def plot_incidence(
     return ax
 
 
-def draw_bands(ax: Axes, days: pd.DatetimeIndex, runs: np.ndarray, colour: str) -> Line2D:
-    """The median of [run, day], in bands that hold 50% and 95% of runs."""
-    bands = quantiles(runs, [0.025, 0.25, 0.5, 0.75, 0.975])
+def draw_bands(ax: Axes, days: pd.DatetimeIndex, bands: np.ndarray, colour: str) -> Line2D:
+    """The median, in bands that hold 50% and 95% of runs, from the `BANDS` quantiles by day."""
     ax.fill_between(days, bands[0], bands[4], color=colour, alpha=0.12, linewidth=0)
     ax.fill_between(days, bands[1], bands[3], color=colour, alpha=0.22, linewidth=0)
     return ax.plot(days, bands[2], color=colour, lw=1.6, marker="o" * (len(days) < 3))[0]

@@ -42,7 +42,8 @@ def plot_immunity(results: xr.Dataset, year: int | None = None, *, ax: Axes | No
             labels[2:] = ["Serology, with 95% intervals"]
     ax.set(xlabel="Age", ylabel=f"Seropositive after the season of {year}", xlim=(0, 100))
     ax.set_ylim(0, max(ax.get_ylim()[1], 0.05))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     legend_above(ax, handles, labels, 3)
     tidy(ax)
     return ax

@@ -16,7 +16,6 @@ from districts.errors import suggest
 from metapop.analysis.digest import Digest
 from metapop.analysis.formats import counted
 from metapop.analysis.measures import ALL, PER
-from metapop.analysis.quantiles import median
 from metapop.report.style import short_date
 from metapop.study import BASELINE
 
@@ -116,7 +115,9 @@ def layer(digest: Digest, show: str, scenarios: list[str], age: str, difference:
     def values(scenario: str) -> NDArray[np.float64]:
         if show == "incidence":
             weekly = digest.weekly(scenario, age)
-            return (median(weekly) * (7 / weekly["days"])).to_numpy()[:, 1:]  # as a whole week's
+            return (weekly.sel(quantile=0.5) * (7 / weekly["days"])).to_numpy()[
+                :, 1:
+            ]  # as a whole week's
         return digest.medians(scenario, age)[show].to_numpy()[None]
 
     found = np.concatenate([values(name) for name in scenarios])

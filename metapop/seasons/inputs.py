@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
-from pathlib import Path
 from typing import Annotated
 
 import numpy as np
@@ -16,6 +15,7 @@ from districts.errors import blame, refuse
 from metapop.contacts import ContactMatrix, polymod, smooth
 from metapop.contacts.matrix import YEARS
 from metapop.io.contacts import read_matrix
+from metapop.io.source import Source
 from metapop.settings import Share
 
 Floats = NDArray[np.float64]
@@ -57,7 +57,7 @@ def single_years(places: Places) -> AgeBands:
 
 
 def matrix_from(
-    file: Path | None,
+    file: Source | None,
     country: str,
     population: Places,
     physical: bool = False,

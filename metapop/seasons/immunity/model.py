@@ -1,5 +1,6 @@
 """Season after season of one subtype. Equation numbers are those of the paper's supplement."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -74,21 +75,46 @@ class Seasons:
 
 
 def final_size(generation: Floats) -> Floats:
-    """[band]: the largest z with z = 1 - exp(-generation @ z), which is 0 below the threshold.
+    """[band]: the largest z with z = 1 - exp(-generation @ z), which is 0 below the threshold."""
+    size = np.ones(len(generation))
+    if not _newton(generation, size, np.empty((len(size), len(size) + 1)), MOST_ITERATIONS):
+        raise InputError(
+            f"a season's final size did not converge in {MOST_ITERATIONS} iterations. "
+            "Check r0 and the contact matrix."
+        )
+    return size * (size > 10 * _TOLERANCE)
 
-    Newton's method falls to it from z = 1 without overshooting, as the right side is concave.
+
+@compiled
+def _newton(generation: Floats, size: Floats, system: Floats, iterations: int) -> bool:
+    """From z = 1 it falls to the root without overshooting, as the right side is concave.
+
+    A fit solves millions of these tiny systems, each in less time than a call to numpy takes.
+    Above the root the Jacobian is an M-matrix, so its elimination needs no pivoting.
     """
-    size, identity = np.ones(len(generation)), np.eye(len(generation))
-    for _ in range(MOST_ITERATIONS):
-        infected = -np.expm1(-generation @ size)
-        step = np.linalg.solve(identity - (1 - infected)[:, None] * generation, size - infected)
-        size -= step
-        if np.abs(step).max() < _TOLERANCE:
-            return np.where(size > 10 * _TOLERANCE, size, 0)
-    raise InputError(
-        f"a season's final size did not converge in {MOST_ITERATIONS} iterations. "
-        "Check r0 and the contact matrix."
-    )
+    bands = len(size)
+    for _ in range(iterations):
+        for i in range(bands):
+            force = 0.0
+            for j in range(bands):
+                force += generation[i, j] * size[j]
+            infected = -math.expm1(-force)
+            for j in range(bands):
+                system[i, j] = (i == j) - (1 - infected) * generation[i, j]
+            system[i, bands] = size[i] - infected
+        for pivot in range(bands):
+            for i in range(bands):
+                factor = (i != pivot) * system[i, pivot] / system[pivot, pivot]
+                for j in range(pivot, bands + 1):
+                    system[i, j] -= factor * system[pivot, j]
+        settled = True
+        for i in range(bands):
+            step = system[i, bands] / system[i, i]
+            size[i] -= step
+            settled &= abs(step) < _TOLERANCE
+        if settled:
+            return True
+    return False
 
 
 class Hosts:
@@ -112,14 +138,25 @@ class Hosts:
     def immune(self, season: int) -> Floats:
         """[age]: 1 less the potential infectivity Q(a) / P(a), for the season's cluster."""
         cluster, first = self._cluster[season], self._youngest(season)
-        alive = slice(first, first + len(AGES))
-        primed = self._potential[: cluster + 1, cluster, :, alive].sum(axis=(0, 1)) / LEVELS
-        return np.clip(1 - self._naive[alive] - primed, 0, 1)  # past rounding
+        immune = 1 - self._naive[first : first + len(AGES)]
+        _take_potential(self._potential, self._spared, cluster, first, immune)
+        return np.maximum(immune, 0)  # past rounding
 
     def expose(self, season: int, share: Floats) -> None:
         """A `share[age]` meets the season's cluster, whatever their history."""
         cluster, first = self._cluster[season], self._youngest(season)
         _expose(self._potential, self._naive, self._spared, self._learns, cluster, first, share)
+
+
+@compiled
+def _take_potential(
+    potential: Floats, spared: NDArray[np.int64], cluster: int, youngest: int, immune: Floats
+) -> None:
+    for first in range(cluster + 1):
+        for level in range(spared[first, cluster]):
+            row = potential[first, cluster, level, youngest:]
+            for age in range(len(immune)):
+                immune[age] -= row[age] * (1 / LEVELS)
 
 
 @compiled

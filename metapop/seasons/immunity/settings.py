@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from metapop.seasons.inputs import SharesByAge, Year
-from metapop.settings import Ages, Prior, Section, Share
+from metapop.section import Section
+from metapop.settings import Ages, FileKey, Prior, Share
 
 MOST_SEASONS, MOST_CLUSTERS = 300, 100
 
@@ -22,7 +23,7 @@ class Population(Section):
     """With neither key, the paper's demography."""
 
     country: Literal["Belgium"] | None = None
-    file: str | None = None
+    file: FileKey | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -33,7 +34,7 @@ class Population(Section):
 
 class Contacts(Section):
     country: str | None = None
-    file: str | None = None
+    file: FileKey | None = None
     physical: bool = False
     homogeneous: bool = False  # wins over the rest, so that a variant need only set this
     ages: Ages | None = None
@@ -52,12 +53,12 @@ class Vaccination(Section):
 
 
 class Fit(Section):
-    observed: str
+    observed: FileKey
     parameters: Annotated[
         dict[Literal["r0", "cross_immunity", "decay", "sin_threshold"], Prior], Field(min_length=1)
     ]
     chains: Annotated[int, Field(ge=2, le=100)] = 4
-    steps: Annotated[int, Field(ge=100, le=1_000_000)] = 1000  # of each chain; half are burn-in
+    steps: Annotated[int, Field(ge=100, le=1_000_000)] = 2500  # of each chain; half are burn-in
 
 
 class Immunity(Section):

@@ -6,8 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from districts.errors import suggest
+from metapop.limits import MOST_RUNS
 from metapop.seasons.inputs import SharesByAge, Year
-from metapop.settings import MOST_RUNS, Section, Share
+from metapop.section import Section
+from metapop.settings import FileKey, Share
 
 CIRCULATION_YEARS = {"H1N1": 7.0, "H3N2": 3.5, "B-Victoria": 7.0, "B-Yamagata": 7.0}
 STRAINS = tuple(CIRCULATION_YEARS)
@@ -41,12 +43,12 @@ Months = Annotated[float, Field(ge=0, le=6)]
 
 
 class Population(Section):
-    file: str | None = None  # age, population, and optionally year; Belgium's of 2009 without
+    file: FileKey | None = None  # age, population, and optionally year; Belgium's of 2009 without
 
 
 class Contacts(Section):
     country: str | None = None
-    file: str | None = None
+    file: FileKey | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -10,6 +10,7 @@ import districts
 from commuting.rounding import round_running
 from districts import AgeBands, InputError, Places
 from districts.errors import blame, refuse
+from metapop.estimate import AT_REST, Estimate
 from metapop.io import runfile
 from metapop.io.netcdf import Variables
 from metapop.io.places import read_pyramids
@@ -42,6 +43,15 @@ class VaccinationStudy:
         people = self.simulation.pyramids.max(axis=0)
         contacts = people @ self.simulation.per_day.sum(axis=1)
         return int(32 * contacts + people.sum() * (120 + 40 * len(self.simulation.plans)))
+
+    def estimate(self, threads: int) -> Estimate:
+        sizes, simulation = self.frame.sizes, self.simulation
+        threads = min(threads, sizes["run"])
+        seconds = simulation.pyramids.sum() * (6e-7 + 1.5e-7 * sizes["strategy"]) * sizes["run"]
+        values = (
+            sizes["strategy"] * sizes["run"] * sizes["year"] * sizes["age"] * (1 + len(STRAINS))
+        )
+        return Estimate(seconds / threads, AT_REST + threads * self.bytes_a_run, 2 * values)
 
 
 def load_vaccination(table: runfile.Table, folder: Path) -> VaccinationStudy:

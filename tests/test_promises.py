@@ -1,0 +1,118 @@
+"""What every later version must keep: the public names, and the files of each format.
+
+Add to public.txt and to the fixtures; never change or remove what is there.
+"""
+
+import inspect
+import shutil
+import tomllib
+from importlib import import_module
+from pathlib import Path
+from typing import get_args
+
+import pandas as pd
+import pytest
+import typer
+import xarray as xr
+
+import metapop
+from metapop.cli import app
+from metapop.report import write_report
+from metapop.report.calibration import write_calibration_report
+from metapop.seasons.immunity.settings import Immunity
+from metapop.seasons.vaccination.settings import Vaccination
+from metapop.section import Section
+from metapop.settings import Settings
+
+HERE = Path(__file__).parent
+PACKAGES = [
+    "districts",
+    "commuting",
+    "metapop",
+    "metapop.contacts",
+    "metapop.models",
+    "metapop.report",
+]
+
+
+def names():
+    for package in PACKAGES:
+        module = import_module(package)
+        for name in module.__all__:
+            yield f"{package}.{name}"
+            if inspect.isfunction(value := inspect.unwrap(getattr(module, name))):
+                for at, one in enumerate(inspect.signature(value).parameters.values()):
+                    yield f"{package}.{name}({one.name})" + f" {at}" * (
+                        one.kind != one.KEYWORD_ONLY
+                    )
+
+
+def sections(kind):
+    if isinstance(kind, type) and issubclass(kind, Section):
+        yield kind
+    for inner in get_args(kind):
+        yield from sections(inner)
+
+
+def keys(section, path):
+    for key, field in section.model_fields.items():
+        yield f"{path}{key}"
+        for inner in set(sections(field.annotation)) - {metapop.File}:
+            yield from keys(inner, f"{path}{key}.")
+
+
+def flags(command, path):
+    for parameter in command.params:
+        yield from (f"{path} {flag}" for flag in parameter.opts if flag.startswith("-"))
+    for name, inner in getattr(command, "commands", {}).items():
+        yield f"{path} {name}"
+        yield from flags(inner, f"{path} {name}")
+
+
+def public():
+    found = {*names(), *flags(typer.main.get_command(app), "$ metapop")}
+    for root in (Settings, Vaccination, Immunity, metapop.File):
+        found |= {*keys(root, f"[{root.__name__.lower()}] ")}
+    return found
+
+
+def test_the_public_names_keys_and_flags_are_those_listed():
+    assert public() == set((HERE / "public.txt").read_text().splitlines())
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    """Simulated, on three invented towns."""
+    monkeypatch.chdir(shutil.copytree(HERE / "fixtures/format-1", tmp_path / "stored"))
+
+
+def test_format_1_results_open_and_give_the_same_tables(stored):
+    with metapop.open_results("results.nc") as results:
+        for name, table in [
+            ("summary", metapop.summarise(results)),
+            ("comparison", metapop.compare(results)),
+        ]:
+            kept = pd.read_csv(f"{name}.csv").select_dtypes("float").dropna(axis=1, how="all")
+            pd.testing.assert_frame_equal(table[kept.columns].astype(float), kept, rtol=1e-8)
+        write_report(results, "report.html")
+        metapop.report.save_map(results, "map.png")
+
+
+def test_a_format_1_run_file_and_calibration_still_run(stored):
+    results = metapop.run("run.toml")
+    with metapop.open_results("results.nc") as kept:
+        xr.testing.assert_equal(results["population"], kept["population"])
+        assert results["incidence"].coords.equals(kept["incidence"].coords)
+    keys = tomllib.loads(Path("run.toml").read_text()) | {"draw_from": "calibration.nc"}
+    with xr.open_dataset("calibration.nc") as calibration:
+        fitted = calibration["estimate"].sel(quantile=0.5, parameter="disease.beta")
+        assert metapop.run(keys)["beta"][0] == fitted
+        write_calibration_report(calibration, Path("calibration.html"))
+
+
+@pytest.mark.parametrize("study", ["vaccination", "immunity"])
+def test_format_1_studies_over_seasons_open_and_run_again(stored, study):
+    with metapop.open_results(f"{study}.nc") as kept:
+        write_report(kept, "report.html")
+        again = getattr(metapop, study)(tomllib.loads(kept.attrs["run_file"]))
+        assert {name: again[name].sizes for name in kept} == {n: v.sizes for n, v in kept.items()}

@@ -1,0 +1,118 @@
+"""Jobs that are interrupted, killed, or run out of disk."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+import xarray as xr
+from conftest import ROOT
+from helpers import PRESET, write_country
+
+import metapop
+from metapop.ensemble.simulation import Simulation
+from metapop.io import runfile
+from metapop.seasons.vaccination.mirrored import Mirrored
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
+
+
+def command(*arguments, before=""):
+    program = f"{before}\nfrom metapop.cli import main\nmain()"
+    return [sys.executable, "-c", program, *map(str, arguments)]
+
+
+def interrupt(monkeypatch, simulation, at):
+    """Makes a run raise as Ctrl-C would. Returns the runs that were simulated."""
+    call, done = simulation.__call__, []
+
+    def stopping(self, run):
+        if run == at and at not in done:
+            done.append(at)
+            raise KeyboardInterrupt
+        done.append(run)
+        return call(self, run)
+
+    monkeypatch.setattr(simulation, "__call__", stopping)
+    return done
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_job_resumes_to_the_same_results(stop, season, cli, tmp_path):
+    journal = tmp_path / "out/results.journal"
+    arguments = "run", "--out", "out", "--no-report"
+    hears_ctrl_c = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    job = subprocess.Popen(
+        command(*arguments, "--threads", 1, before=hears_ctrl_c), stderr=subprocess.PIPE, text=True
+    )
+    while job.poll() is None and not (journal.exists() and journal.stat().st_size > 200_000):
+        time.sleep(0.01)
+    job.send_signal(stop)
+    error = job.communicate()[1]
+    assert job.returncode == {signal.SIGKILL: -9, signal.SIGINT: 130}[stop]
+    assert ("--resume" in error) == (stop == signal.SIGINT)
+    assert "add --resume or --overwrite" in cli(*arguments)[2]
+    assert "saved for other inputs" in cli(*arguments, "--resume", "--seed", 2)[2]
+    assert cli(*arguments, "--resume")[0] == 0
+    assert sorted(os.listdir("out")) == ["results.nc", "summary.csv"]  # noqa: PTH208
+    with metapop.open_results("out") as results:
+        xr.testing.assert_equal(results, season)
+    assert "nothing to resume" in cli(*arguments, "--resume")[2]
+
+
+def test_resuming_redoes_only_what_was_lost_and_notices_changed_files(monkeypatch, tmp_path):
+    path, out = tmp_path / "run.toml", tmp_path / "out"
+    path.write_text(write_country(tmp_path).replace("runs = 4", "runs = 20"))
+    whole = metapop.run(path)
+    done = interrupt(monkeypatch, Simulation, 12)
+    with pytest.raises(KeyboardInterrupt):
+        metapop.run(path, out=out, threads=1)
+    journal, flows = (out / "results.journal").read_bytes(), (tmp_path / "flows.csv").read_text()
+    (tmp_path / "flows.csv").write_text(flows.replace("300", "301"))
+    with pytest.raises(metapop.InputError, match="other inputs"):
+        metapop.run(path, out=out, resume=True)
+    (tmp_path / "flows.csv").write_text(flows)
+    (out / "results.journal").write_bytes(journal[:-9] + b"torn....." + journal[-50:])
+    before = len(done)
+    with metapop.run(path, out=out, resume=True, threads=1) as results:
+        xr.testing.assert_equal(results, whole)
+    assert 1 < done[before] < 12
+    assert done[before:] == list(range(done[before], 20))
+
+
+def test_a_vaccination_study_resumes(monkeypatch, tmp_path):
+    keys = runfile.read_toml(ROOT / "runs/vaccination.toml")
+    keys |= {"people": 1000, "runs": 8, "years": 2, "run_in_years": 0}
+    whole = metapop.vaccination(keys)
+    interrupt(monkeypatch, Mirrored, 6)
+    with pytest.raises(KeyboardInterrupt):
+        metapop.vaccination(keys, out=tmp_path, threads=1)
+    with metapop.vaccination(keys, out=tmp_path, resume=True) as results:
+        xr.testing.assert_equal(results, whole)
+
+
+@pytest.mark.parametrize("room", [20_000, 1_500_000], ids=["at once", "midway"])
+def test_a_full_disk_is_a_clear_error_that_harms_nothing(room, season, cli, tmp_path):
+    metapop.run(PRESET, runs=2, out="out").close()
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
+    arguments = "run", "--out", "out", "--no-report"
+    job = subprocess.run(
+        command(*arguments, "--overwrite", before=limit), capture_output=True, text=True
+    )
+    assert job.returncode == 1
+    assert job.stderr.startswith("Error: the disk is full")
+    assert "Traceback" not in job.stderr
+    assert {path: path.read_bytes() for path in before} == before
+    if room > 10**6:
+        assert cli(*arguments, "--resume")[0] == 0
+        with metapop.open_results("out") as results:
+            xr.testing.assert_equal(results, season)
+
+
+def test_results_too_large_for_memory_are_refused_unless_they_stream(monkeypatch):
+    monkeypatch.setattr("metapop.memory.available", lambda: 10**9)
+    with pytest.raises(metapop.InputError, match="give `out`"):
+        metapop.run(runs=20_000)
