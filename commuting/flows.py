@@ -1,6 +1,7 @@
 """Who travels where: whole people by origin, destination and age."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 from typing import Literal, Self
 
@@ -37,6 +38,7 @@ class Flows:
     credit: str = ""
 
     @classmethod
+    @cache
     def none(cls) -> Self:
         """Nobody commutes."""
         table = pd.DataFrame(columns=[*_LINK, "distance", "age", "count"])

@@ -119,7 +119,7 @@ def test_a_table_may_differ_by_region(table):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("2024-02-16", "16/02/2024", "holidays.csv: row 2: .*dates like"),
+        ("2024-02-16", "16 Feb", "holidays.csv: row 2: .*not a date like"),
         ("2024-02-16", "2024-02-01", "row 2: the end .* is before"),
         ("north", "nord", "no region 'north'. Did you mean 'nord'"),
     ],

@@ -353,7 +353,7 @@ def test_iso_weeks_places_bands_and_gaps(tmp_path):
             r"from row 3 \(2016-02-29\), lie outside the run",
         ),
         ("week,place,count\n2016-W01,Gnet,3", {}, "no place called 'Gnet'. Did you mean 'Gent'"),
-        ("week,count\n2016-W53,3", {}, "row 2: '2016-W53' is not a date"),
+        ("week,count\n2016-W53,3", {}, "row 2: there is no week '2016-W53'"),
         ("week,count\n2016-W01,-3", {}, "row 2: count is -3"),
         ("week,count\n2016-W01,3\n2016-01-04,4", {}, "row 3: this period is listed twice"),
         ("date,count\n2016-01-04,3\n2016-01-14,4", {}, "whole number of weeks apart"),

@@ -73,7 +73,8 @@ def test_sweeps_own_models_and_drawn_matrices_are_as_local(cluster, country, tmp
     }
     (tmp_path / "run.toml").write_text(runfile.as_toml(keys))
     address = cluster[0].scheduler.address
-    assert cli("run", "run.toml", "--out", "out", "--no-report", "--scheduler", address)[0] == 0
+    code, _, error = cli("run", "run.toml", "--out", "out", "--no-report", "--scheduler", address)
+    assert code == 0, error
     with metapop.open_results("out") as results:
         assert results["incidence"].sum() > 1000
         xr.testing.assert_equal(results, metapop.run(keys))

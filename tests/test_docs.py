@@ -1,6 +1,8 @@
 """The manual's examples run as they stand."""
 
 import re
+import shlex
+import shutil
 import tomllib
 
 import matplotlib.pyplot as plt
@@ -8,6 +10,9 @@ import pytest
 from conftest import ROOT
 
 import metapop
+from metapop.io.runfile import kind_of
+from metapop.seasons.immunity.study import load_immunity
+from metapop.seasons.vaccination.study import load_vaccination
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -31,9 +36,25 @@ def test_python_examples_run(program, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("text", examples("toml"))
 def test_run_file_examples_load(text, request, monkeypatch):
+    monkeypatch.chdir(ROOT / "runs/island")
     if "belgium/" in text:
         monkeypatch.chdir(request.getfixturevalue("source"))
-    assert metapop.load(tomllib.loads(text)).runs
+    keys = tomllib.loads(text)
+    loaders = {"vaccination": load_vaccination, "immunity": load_immunity}
+    if load := loaders.get(kind_of(keys)):
+        assert load(keys, ROOT / "runs")
+    else:
+        assert metapop.load(keys).runs
+
+
+def test_the_tutorial_leads_from_three_files_to_a_map(cli, tmp_path):
+    page = (ROOT / "docs/tutorial.md").read_text()
+    shutil.copytree(ROOT / "runs/island", tmp_path, dirs_exist_ok=True)
+    shown = re.search("```toml\n(.*?)```", page, re.S)[1]
+    assert tomllib.loads(shown) == tomllib.loads((tmp_path / "run.toml").read_text())
+    for command in re.findall("^    metapop (.*)", page, re.M):
+        assert cli(*shlex.split(command))[0] == 0, command
+    assert plt.imread(tmp_path / "island.png").std() > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -221,3 +221,9 @@ def test_the_ready_studies_run(cli, name, scenarios):
         "run", ROOT / "runs" / f"{name}.toml", "--runs", 2, "--out", "out", "--no-report"
     )
     assert (code, "Infections averted" in printed) == (0, True)
+
+
+def test_a_sweep_of_closures_loads_again_from_its_stored_run_file():
+    sweep = {"sweep": {"closures": {"start": ["2008-12-01", "2009-01-12"], "days": [7]}}}
+    study = metapop.load(PRESET | {"scenarios": {"shut": sweep}})
+    assert list(metapop.load(tomllib.loads(study.run_file)).scenarios) == list(study.scenarios)

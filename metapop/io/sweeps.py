@@ -42,7 +42,8 @@ def _expanded(name: str, changes: Table, base: Table, room: int) -> Iterator[Var
     if math.prod(map(len, axes.values())) > room:
         raise InputError(f"this takes the study over the limit of {MOST_SCENARIOS:,} scenarios.")
     # A list is replaced whole, so one that is swept must start as a copy of the baseline's.
-    changes = {key: base[key] for key, *_ in axes if isinstance(base.get(key), list)} | changes
+    swept_lists = [key for key, *_ in axes if isinstance(base.get(key), list) and base[key]]
+    changes = {key: base[key] for key in swept_lists} | changes
     last_words = [path[-1] for path in axes]
     labels = [path[-1] if last_words.count(path[-1]) == 1 else ".".join(path) for path in axes]
     for values in itertools.product(*axes.values()):
