@@ -1,7 +1,6 @@
 """Memory against runs, and time against places, each in a process of its own."""
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 from common import HERE, PRESET, municipalities, seconds_a_run
 
 import commuting
@@ -25,13 +25,13 @@ def command(title: str, keys: dict, folder: Path, *flags: str) -> None:
     expected = subprocess.check_output([program, "check", folder / "run.toml"], text=True)
     started = time.perf_counter()
     arguments = [program, "run", folder / "run.toml", "--out", folder / "out", "--overwrite"]
-    job = subprocess.Popen([*arguments, *flags], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(job.pid, 0)
-    assert status == 0
+    job, peak = psutil.Popen([*arguments, *flags], stdout=subprocess.DEVNULL), 0
+    while job.poll() is None:  # the kernel's own peak would start from this process's
+        peak = max(peak, job.memory_info().rss)
+        time.sleep(0.02)
+    assert job.returncode == 0
     size = (folder / "out/results.nc").stat().st_size
-    print(
-        f"{title}: {time.perf_counter() - started:.0f} s, {usage.ru_maxrss / 1e3:.0f} MB;", end=" "
-    )
+    print(f"{title}: {time.perf_counter() - started:.0f} s, {peak / 1e6:.0f} MB;", end=" ")
     print(f"results.nc {size / 1e6:.0f} MB\n  {expected.splitlines()[-2]}", flush=True)
 
 
