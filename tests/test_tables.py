@@ -114,7 +114,9 @@ def test_every_way_of_saving_gives_the_clean_result(country, way):
     assert loaded(country) == clean
 
 
-@pytest.mark.parametrize("way", ["european", "xlsx with a title", "utf-16", "title", "row order"])
+@pytest.mark.parametrize(
+    "way", ["european", "xlsx with a title", "utf-16", "title", "row order", "headers"]
+)
 def test_matrices_go_through_the_same_reader(country, way):
     places = metapop.read_places(country / "population.csv")
     table = pd.DataFrame({"": ["[0,19)", "19+"], "[0,19)": [5.125, 1.5], "19+": [6.0, 10.25]})

@@ -196,6 +196,16 @@ def test_contacts_match_the_matrix_after_twenty_years_of_ageing():
     assert started == pytest.approx(per_day.sum(axis=1)[people.age[newcomers]].sum(), rel=0.03)
 
 
+def test_the_very_old_receive_no_more_contacts_than_others_and_none_are_lost():
+    simulation = load_vaccination(SMALL | {"people": 100_000}, ROOT).simulation
+    people, per_day = simulation.pyramids[0], simulation.per_day
+    received = people @ per_day / people
+    assert received[80:].max() < received[:80].mean()
+    np.testing.assert_allclose(
+        per_day[:80].sum(axis=1), polymod(smoothed=True).per_day[:80].sum(axis=1)
+    )
+
+
 def test_a_pyramid_by_year_and_an_own_matrix(tmp_path):
     bands = ["0-19", "20-69", "70+"]
     rows = [

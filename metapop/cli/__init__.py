@@ -1,5 +1,6 @@
 """The command line. It only parses, calls the library and prints."""
 
+import io
 import sys
 import warnings
 from importlib.metadata import version
@@ -249,6 +250,10 @@ def init(
 
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="replace"
+        )  # a name that a terminal lacks is no reason to fail
     try:
         app()
     except ValueError as error:

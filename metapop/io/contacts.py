@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from districts import AgeBands, InputError, Places
-from districts.ages import age_span
+from districts.ages import age_faults, age_span
 from districts.errors import blame, refuse, suggest
 from metapop.contacts import ContactMatrix, Posterior, Survey
 from metapop.io.cells import with_numbers
@@ -61,7 +61,10 @@ def read_matrices(path: Source, population: Places, units: Units) -> dict[str, C
     with blame(path):
         found = {}
         for day_type, table in _by_day_type(read_table(path)).items():
-            values = with_numbers(table, table.columns[1:]).set_index(table.columns[0])
+            labels = next(
+                (n for n in table if age_faults([(0, n.replace("_", ""))])), table.columns[0]
+            )
+            values = with_numbers(table, table.columns.drop(labels)).set_index(labels)
             ages, cells = _square(values)
             build = ContactMatrix if units == "per_day" else ContactMatrix.from_normalised
             found[day_type] = build(cells, ages, population)

@@ -109,7 +109,9 @@ def decoded(raw: bytes, file: File) -> str:
         if encoding == "cp1252" and not file.encoding:
             warnings.warn(f"{file} is not UTF-8, so it is read as Windows-1252.", stacklevel=2)
         return unicodedata.normalize("NFC", text.lstrip("\ufeff")).removesuffix("\x1a")
-    raise InputError("is not a text file. Save it as UTF-8 text (for a table, CSV).")
+    raise InputError(
+        "is not a text file. Save it as UTF-8 (for a table, CSV), or give its encoding."
+    )
 
 
 def read_text(path: Path) -> str:

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Discriminator, Field, Tag
 
-import districts
 from districts import AgeBands, InputError, Places
 from districts.ages import age_span
 from districts.errors import blame, refuse
-from metapop.contacts import ContactMatrix, polymod, smooth
+from metapop.contacts import ContactMatrix, polymod
 from metapop.contacts.matrix import YEARS
 from metapop.io.contacts import read_matrix
 from metapop.io.source import Source
@@ -57,14 +56,9 @@ def single_years(places: Places) -> AgeBands:
 
 
 def matrix_from(
-    file: Source | None,
-    country: str,
-    population: Places,
-    physical: bool = False,
-    smoothed: bool = False,
+    file: Source | None, country: str, population: Places, physical: bool = False
 ) -> ContactMatrix:
-    if file is None:
-        with blame("contacts.country"):
-            return polymod(country, physical=physical, smoothed=smoothed)
-    matrix = read_matrix(file, districts.belgium() if smoothed else population)
-    return smooth(matrix) if smoothed and matrix.ages != YEARS else matrix
+    if file is not None:
+        return read_matrix(file, population)
+    with blame("contacts.country"):
+        return polymod(country, physical=physical)

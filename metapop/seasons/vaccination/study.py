@@ -10,16 +10,27 @@ import districts
 from commuting.rounding import round_running
 from districts import AgeBands, InputError, Places
 from districts.errors import blame, refuse
+from metapop.contacts import polymod, smooth
+from metapop.contacts.matrix import YEARS
 from metapop.estimate import AT_REST, Estimate
 from metapop.io import runfile
 from metapop.io.netcdf import Variables
 from metapop.io.places import read_pyramids
 from metapop.io.stored import attributes, described, text
 from metapop.models.network import Counts
-from metapop.seasons.inputs import by_year_of_age, matrix_from, single_years
+from metapop.seasons.inputs import Floats, by_year_of_age, matrix_from, single_years
 from metapop.seasons.vaccination.mirrored import Mirrored, Plan
 from metapop.seasons.vaccination.season import DAYS, Virus
-from metapop.seasons.vaccination.settings import STRAINS, Strategy, Vaccination, day_of_season
+from metapop.seasons.vaccination.settings import (
+    STRAINS,
+    Contacts,
+    Strategy,
+    Vaccination,
+    day_of_season,
+)
+
+# Smoothing ignores how few the very old are, and would give a centenarian hundreds of contacts.
+_ALIKE_FROM = 80
 
 # What each run yields: its dimensions in the results, and its description.
 VARIABLES: Variables = {
@@ -56,13 +67,9 @@ class VaccinationStudy:
 
 def load_vaccination(table: runfile.Table, folder: Path) -> VaccinationStudy:
     settings = runfile.validate(table, Vaccination)
-    disease, contacts = settings.disease, settings.contacts
+    disease = settings.disease
     with blame("population.file"):
         ages, pyramids, notes = _pyramids(settings, folder)
-    file = folder / contacts.file if contacts.file else None
-    country = contacts.country or "Belgium"
-    matrix = matrix_from(file, country, districts.belgium(), smoothed=True)
-    notes.append(f"Contacts are those of {contacts.file or f'POLYMOD {country}'}, smoothed.")
 
     def by_age(key: str, given: float | dict) -> np.ndarray:
         with blame(key):
@@ -82,7 +89,7 @@ def load_vaccination(table: runfile.Table, folder: Path) -> VaccinationStudy:
     simulation = Mirrored(
         settings,
         pyramids,
-        matrix.regroup(ages).per_day,
+        _per_day(settings.contacts, folder, ages, pyramids.sum(axis=0), notes),
         virus,
         by_age("vaccine.efficacy", settings.vaccine.efficacy),
         by_age("risk.share", settings.risk.share),
@@ -107,6 +114,25 @@ def load_vaccination(table: runfile.Table, folder: Path) -> VaccinationStudy:
         | {"title": "Simulated vaccination strategies", "seed": settings.seed},
     )
     return VaccinationStudy(simulation, frame)
+
+
+def _per_day(
+    keys: Contacts, folder: Path, ages: AgeBands, people: Counts, notes: list[str]
+) -> Floats:
+    country = keys.country or "Belgium"
+    source = keys.file or f"POLYMOD {country}"
+    matrix = matrix_from(folder / keys.file if keys.file else None, country, districts.belgium())
+    if matrix.ages == YEARS:
+        notes.append(f"Contacts are those of {source}.")
+        return matrix.regroup(ages).per_day
+    notes.append(
+        f"Contacts are those of {source}, smoothed; from {_ALIKE_FROM} all ages mix alike."
+    )
+    smoothed = smooth(matrix) if keys.file else polymod(country, smoothed=True)
+    pooled = AgeBands(ages.starts[: _ALIKE_FROM + 1])
+    band = pooled.band_of(ages.starts)
+    share = people / np.maximum(np.bincount(band, people), 1)[band]
+    return smoothed.regroup(pooled).per_day[np.ix_(band, band)] * share
 
 
 def _plan(name: str, strategy: Strategy, ages: AgeBands) -> Plan:
