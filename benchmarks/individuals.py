@@ -5,7 +5,7 @@ laser-generic is installed in a virtual environment of its own, under the folder
 
 import argparse
 import os
-import resource
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -26,7 +26,8 @@ def one_season(sample: float, rewire: float) -> None:
 
     seconds_a_run(study(1e-4))  # compiles
     seconds = seconds_a_run(study(sample))
-    print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    print(seconds, int(peak[1]) / 1e6)
 
 
 def measured(*command: object) -> list[float]:
@@ -44,6 +45,12 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if arguments.one:
         sys.exit(one_season(*arguments.one))
+    for rewire in (1.0, 0.1, 0.0):
+        model = {"kind": "individuals", "sample": 0.05, "rewire": rewire}
+        results = metapop.run(
+            PRESET | {"runs": 10, "model": model, "seeding": {"prevalence": 1e-4}}
+        )
+        print(f"rewire {rewire}: {metapop.summarise(results)['attack_rate'][0]:.1%} infected")
     python = installed(arguments.environments / "laser", "laser-generic==1.1.0")
     for rewire in (1, 0.1, 0):
         for sample in (0.01, 0.1, 1):

@@ -57,6 +57,6 @@ if __name__ == "__main__":
     (HERE.parent / "docs/network.png").write_bytes(style.rendered(ax, "png", dpi=110))
     for country in COUNTRIES:
         row(country, {"contacts": {"country": country}})
-    for country in ("Belgium", "Germany"):
+    for country in ("Germany", "Italy"):
         keys = {"contacts": {"country": country}, "disease": {"boosting": False}}
         row(f"{country}, without boosting", keys)

@@ -16,11 +16,21 @@ _LABEL = re.compile(
     r"|\[(\d+),\s*(\d+|inf)\)",
     re.ASCII | re.IGNORECASE,
 )
+_IN_WORDS = {  # those with Y are Eurostat's and INSEE's
+    r"^(?:under |<\s*|Y_LT)(\d+)(?: years?)?$": r"[0,\1)",
+    r"^(?:Y_GE|>=\s*)(\d+)$": r"\1+",
+    r"^(\d+)(?: years| ans| jaar)? (?:and|or|et|ou|en) (?:over|older|more|plus|ouder)$": r"\1+",
+    r"^Y(\d+)[-T](\d+)$": r"\1-\2",
+    r"^Y(\d+)$": r"\1",
+}
 
 
 def age_span(label: object) -> tuple[int, float]:
     """The first age in a label and the first age past it: `7`, `0-4`, `[0,5)` or `65+`."""
-    match = _LABEL.fullmatch(str(label).strip())
+    text = str(label).strip()
+    for words, plain in _IN_WORDS.items():
+        text = re.sub(words, plain, text, flags=re.IGNORECASE)
+    match = _LABEL.fullmatch(text)
     if match:
         first, last, open_ended, lower, upper = match.groups()
         if lower is not None:

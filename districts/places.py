@@ -24,9 +24,10 @@ NATION = "nation"
 
 @lru_cache(maxsize=2**16)
 def _fold(name: str) -> str:
-    """A name without its case, accents, spaces or punctuation."""
+    """A name without its case, accents, spaces or punctuation; a number without leading zeros."""
     letters = unicodedata.normalize("NFKD", name.casefold())
-    return "".join(letter for letter in letters if letter.isalnum()) or name
+    folded = "".join(letter for letter in letters if letter.isalnum()) or name
+    return folded.lstrip("0") if folded.isdecimal() else folded
 
 
 def _is_name(column: str, prefix: str = "") -> bool:
@@ -174,7 +175,7 @@ class Places:
                 warnings.warn(
                     f"{codes.name} codes that differ only in leading zeros are matched, such as "
                     f"{codes.iloc[at]!r} in row {codes.index[at]} with {self.codes[found[at]]!r}.",
-                    stacklevel=2,
+                    stacklevel=1,
                 )
         return found
 
@@ -193,7 +194,7 @@ class Places:
         if ages.starts[-1] > self.ages.starts[-1]:
             raise InputError(
                 f"the population's oldest band is {self.ages.labels[-1]}, which cannot be split "
-                f"at {ages.starts[-1]}. Give the population in finer bands."
+                f"at {ages.starts[-1]}. Give the population in finer bands, or use coarser ages."
             )
         band = self.ages.band_of(ages.starts)
         first, stop = np.array(self.ages.starts)[band], np.array(self.ages.stops)[band]

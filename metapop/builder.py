@@ -127,7 +127,9 @@ class Builder:
         year = settings.disease.immune_year or start.year - (start.month < 7)
         self.notes.append(
             f"Immunity is the modelled one of the season of {year}, with its reduction in "
-            "transmission read as a share who are fully immune."
+            "transmission read as a share who are fully immune. That study's r0 is not carried "
+            "over: disease.r0 is R after immunity, like its reproduction_number, and a beta "
+            "must be fitted anew."
         )
         with blame("disease.immune"):
             path, oldest = self.folder / source, self.census.ages.starts[-1]
@@ -208,7 +210,9 @@ class Builder:
             if other := next((other for other, more in others if more != codes), None):
                 yield f'"{name}" is taken as the {level} of that name; "{other}:{name}" is larger.'
         seeds = sum(one.expected().sum() for one in scenario.seedings)
-        if seeds < _FEW_SEEDS and settings.seeding.prevalence and settings.model.stochastic:
+        fitted = settings.calibrate and "seeding.prevalence" in settings.calibrate.parameters
+        by_chance = settings.seeding.prevalence and settings.model.stochastic and not fitted
+        if seeds < _FEW_SEEDS and by_chance:
             yield (
                 f"The prevalence gives only {seeds:.2g} seeds on average, so many runs will have "
                 "no epidemic. seeding.infectious sets their number."
@@ -245,6 +249,14 @@ class Builder:
             and settings.commuting.flows != "radiation"
         ):
             notes.append('commuting.leaving has no effect unless commuting.flows is "radiation".')
+        if "individuals" in model.kinds:
+            where = "In some places, people" if len(model.kinds) > 1 else "People"
+            notes.append(
+                f"{where} are individuals on a network, with {100 * model.rewire:g}% of their "
+                "contacts redrawn each half day."
+            )
+        if model.by_year_of_age and contacts.detail != "none" and settings.disease.beta:
+            notes.append("On single years of age, the same beta gives a higher R than on two ages.")
         built_in = model.kinds <= {"seir", "cohorts", "individuals"}
         if model.rewire < 1 and built_in and "individuals" not in model.kinds:
             notes.append("model.rewire has no effect on compartments.")

@@ -96,6 +96,7 @@ def frame(study: Study, recording: Recording) -> xr.Dataset:
         "title": "Simulated epidemics",
         "seed": settings.seed,
         "days": len(study.days),
+        "sample": settings.model.sample,
         "level": patches.level,
         "credit": ". ".join(filter(None, [study.places.credit, study.flows.credit])),
     }

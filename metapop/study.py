@@ -15,6 +15,7 @@ from commuting.rounding import round_running
 from districts import InputError, Places
 from districts.errors import blame, collecting, refuse
 from metapop.builder import Builder
+from metapop.contacts.matrix import YEARS
 from metapop.io import runfile
 from metapop.io.draws import Draws, read_draws
 from metapop.io.places import read_places
@@ -159,7 +160,14 @@ def _study(
 def _with_ages_of_matrices(
     table: runfile.Table, settings: Settings, files: MatrixFiles
 ) -> runfile.Table:
-    """Unless the run file says otherwise, the model takes the bands of its matrix files."""
+    """Unless the run file says otherwise, the model takes the bands of its matrix files.
+
+    Individuals have single years, as far as the population tells them apart.
+    """
+    years = YEARS.starts[: files.places.ages.starts[-1] + 1]
+    if settings.model.by_year_of_age and settings.model.kind != "cohorts" and years != YEARS.starts:
+        detail = {} if settings.contacts.detail else {"detail": "smoothed"}
+        return runfile.override(table, {"model": {"ages": list(years)}, "contacts": detail})
     if settings.model.ages or settings.model.by_year_of_age:
         return table
     ages = reduce(or_, (one.ages for one in day_type_matrices(settings.contacts, files)))
@@ -176,6 +184,8 @@ def _built(table: runfile.Table, builder: Builder) -> Study:
     for name, (own, variant) in changed.items():
         if "r0" not in variant.changes.get("disease", {}):
             own = _with_baselines_beta(own, scenarios[BASELINE])
+        if own.seed != settings.seed:
+            builder.notes.append(f"{name} has a seed of its own, so its runs are not paired.")
         with blame(f"scenarios.{name}"):
             scenarios[name] = builder.scenario(own, variant.sweep)
     notes = tuple(dict.fromkeys(builder.notes))
@@ -213,6 +223,7 @@ def _scenario_settings(
                 refuse(
                     f"{key} sets the results' axes, so it must be the same in every scenario."
                     + " To move the epidemic, set seeding.date." * (key == "start")
+                    + " model.kind sets them, unless model.ages does." * (key == "ages")
                     for key in ("start", "end", "runs", "places", "ages", "output")
                     if getattr(settings, key) != getattr(baseline, key)
                 )

@@ -132,3 +132,11 @@ def test_a_scheduler_that_is_not_there_is_named(cli):
         code, _, error = cli("run", "--out", "out", "--scheduler", address)
     assert code == 2
     assert f"cannot connect to {address}" in error
+
+
+def test_a_lost_scheduler_is_a_clear_error(cluster, monkeypatch, tmp_path):
+    with distributed.Client(cluster[0].scheduler.address, set_as_default=False) as client:
+        monkeypatch.setattr(Measures, "add_run", lambda *_: client.close())
+        with pytest.raises(ConnectionError, match=r"scheduler was lost.*--resume"):
+            metapop.run(runs=50, out=tmp_path, scheduler=client)
+    assert (tmp_path / "results.journal").exists()

@@ -239,3 +239,13 @@ def test_bad_studies_are_refused_by_name(tmp_path, changes, rows, message):
     fit = {"observed": tmp_path / "s.csv", "parameters": {"r0": {"range": [1.0, 2.0]}}}
     with pytest.raises(metapop.InputError, match=message):
         metapop.immunity(SHORT | {"fit": fit} | changes)
+
+
+def test_a_fit_that_cannot_reach_its_data_says_so(tmp_path):
+    (tmp_path / "s.csv").write_text("age,tested,positive\n1-14,500,480\n15+,500,20\n")
+    fit = {
+        "observed": tmp_path / "s.csv",
+        "parameters": {"r0": {"range": [1.0, 2.0]}},
+        "steps": 100,
+    }
+    assert "does not fit" in metapop.immunity(SHORT | {"fit": fit}).attrs["warnings"]

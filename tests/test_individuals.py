@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from conftest import ROOT
 from helpers import PRESET, Z, links, same_contacts, standard_scores, study_of, towns
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,6 +14,7 @@ import metapop
 from metapop import memory
 from metapop.contacts import polymod
 from metapop.estimate import models_need
+from metapop.io import runfile
 from metapop.models.network import Contacts, Network, whole_contacts
 from metapop.report import plot_network
 
@@ -189,3 +191,23 @@ def test_hubs_are_young_and_linked_to_each_other_only_through_the_matrix():
     assert (
         plot_network(network).lines[0].get_ydata()[0] == people.groupby("age")["degree"].mean()[0]
     )
+
+
+def test_individuals_take_single_years_as_far_as_the_population_has_them():
+    study = metapop.load(
+        runfile.with_paths_from(
+            runfile.read_toml(ROOT / "runs/island/run.toml"), ROOT / "runs/island"
+        )
+        | {"model": {"kind": "individuals", "sample": 0.02}},
+        runs=1,
+    )
+    assert list(metapop.run(study)["age"].values[-2:]) == ["64", "65+"]
+
+
+def test_a_change_in_one_cell_leaves_the_other_contacts():
+    sizes, wanted = np.array([50, 70]), np.array([[100, 200], [300, 400]])
+    one, other = (
+        set(zip(*Contacts.none().matched(sizes, counts, np.random.default_rng(1)), strict=True))
+        for counts in (wanted, wanted + np.diag([1, 0]))
+    )
+    assert one <= other

@@ -116,3 +116,12 @@ def test_results_too_large_for_memory_are_refused_unless_they_stream(monkeypatch
     monkeypatch.setattr("metapop.memory.available", lambda: 10**9)
     with pytest.raises(metapop.InputError, match="give `out`"):
         metapop.run(runs=20_000)
+
+
+def test_a_second_job_is_kept_out_of_a_folder(monkeypatch, tmp_path):
+    def meddle(self, run):
+        metapop.run(runs=3, out=tmp_path, resume=True)
+
+    monkeypatch.setattr(Simulation, "__call__", meddle)
+    with pytest.raises(metapop.InputError, match="another job is writing"):
+        metapop.run(runs=3, out=tmp_path, threads=1)

@@ -312,3 +312,38 @@ def test_radiation_follows_its_formula_and_sends_out_the_share_asked_for(country
     workers = flows[flows["age"] == "19+"].set_index(["origin", "destination"])["count"]
     assert workers.groupby("origin").sum().tolist() == [1200, 2400, 3600]
     assert workers["02"].tolist() == [600, 1800]  # equally far, so by their people
+
+
+def test_totals_under_other_names_and_years_are_not_summed(country):
+    clean, path = loaded(country), country / "population.csv"
+    people = table_in(path)
+
+    def save(column, **shares):
+        parts = [
+            people.assign(**{column: label, "population": people["population"] * share})
+            for label, share in shares.items()
+        ]
+        path.write_bytes(csv(pd.concat(parts)))
+
+    save("sex", M=0.25, F=0.75, Persons=1)
+    with pytest.warns(UserWarning, match="sex 'Persons' is left out"):
+        assert loaded(country) == clean
+    save("year", **{"2023": 1, "2024": 1})
+    with pytest.raises(InputError, match=r"year has several values \(2023, 2024\)"):
+        loaded(country)
+    nation = people.groupby("age", as_index=False)["population"].sum().assign(patch="Island")
+    path.write_bytes(csv(pd.concat([people, nation])))
+    with pytest.raises(InputError, match="'Island' has as many people"):
+        loaded(country)
+    path.write_bytes(csv(people.drop(index=5)))
+    with pytest.warns(UserWarning, match="place '02' at ages 5-18"):
+        metapop.read_places(path)
+
+
+def test_ages_may_be_columns_and_in_words(country):
+    clean, path = loaded(country), country / "population.csv"
+    wide = table_in(path).pivot_table(
+        "population", "patch", "age", "sum", margins=True, margins_name="Total"
+    )
+    wide.rename(columns={"0-4": "Under 5", "5-18": "Y5-18", "65+": "65 and over"}).to_csv(path)
+    assert loaded(country) == clean

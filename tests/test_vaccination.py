@@ -76,11 +76,12 @@ MECHANISMS = {
     "risk coverage": ({"strategies": {"tiv": TIV | {"risk_coverage": 1.0}}}, {}, "fewer"),
 }
 # Small effects are seen where the chance timing of epidemics does not drown them.
+FIRST_YEAR, IMPORTS = {"run_in_years": 0, "years": 1}, {"disease": ALONE | {"importation": 0.2}}
 QUIETER = {
-    "latent days": {"run_in_years": 0, "years": 1},
-    "lineage cross-protection": {"disease": ALONE},
-    "quadrivalent": {"disease": ALONE},
-    "revaccination": {"disease": ALONE | {"importation": 0.2}, "runs": 20},
+    "seasonality": FIRST_YEAR | {"disease": {"transmission": 0.012}},
+    **dict.fromkeys(["transmission", "adults' infectious days", "latent days"], FIRST_YEAR),
+    **dict.fromkeys(["lineage cross-protection", "lineage factor", "quadrivalent"], IMPORTS),
+    **dict.fromkeys(["late campaign", "revaccination", "risk coverage"], IMPORTS),
 }
 
 
@@ -200,9 +201,9 @@ def test_the_very_old_receive_no_more_contacts_than_others_and_none_are_lost():
     simulation = load_vaccination(SMALL | {"people": 100_000}, ROOT).simulation
     people, per_day = simulation.pyramids[0], simulation.per_day
     received = people @ per_day / people
-    assert received[80:].max() < received[:80].mean()
+    assert received[70:].max() < received[:70].mean()
     np.testing.assert_allclose(
-        per_day[:80].sum(axis=1), polymod(smoothed=True).per_day[:80].sum(axis=1)
+        per_day[:70].sum(axis=1), polymod(smoothed=True).per_day[:70].sum(axis=1)
     )
 
 
@@ -222,6 +223,8 @@ def test_a_pyramid_by_year_and_an_own_matrix(tmp_path):
     assert results["population"].sel(age="70+").values.tolist() == [1000, 1500, 1500]
     assert results["population"].sum("age").values.tolist() == [3000, 3500, 3500]
     assert "nearest year's pyramid" in results.attrs["notes"]
+    with pytest.raises(metapop.InputError, match="'65-74' cuts into"):
+        study(strategies={"a": TIV | {"coverage": {"65-74": 1.0}}}, **files)
 
 
 def test_the_command_writes_results_a_table_and_a_report(cli, tmp_path):

@@ -30,7 +30,8 @@ class Digest:
         ages = [ALL, *self.results["age"].values]
         for kind, name, known in [("scenario", scenario, self.scenarios), ("age", age, ages)]:
             if name not in known:
-                raise InputError(f"the results have no {kind} {name!r}. {suggest(name, known)}")
+                hint = suggest(name, known) + " Other bands need output.ages." * (kind == "age")
+                raise InputError(f"the results have no {kind} {name!r}. {hint}")
 
     @cached_property
     def summary(self) -> pd.DataFrame:

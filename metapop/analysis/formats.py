@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import pandas as pd
+import xarray as xr
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -84,3 +85,8 @@ def cautions(comparison: pd.DataFrame) -> list[str]:
             "Those that are only postponed then count as averted: set a later end."
         )
     return words
+
+
+def sample_caution(results: xr.Dataset) -> str:
+    share = results.attrs.get("sample", 1)
+    return f"Counts are those of a {100 * share:g}% sample of the people." * bool(share < 1)

@@ -56,6 +56,7 @@ def prevented_table(results: xr.Dataset, against: str | None = None) -> pd.DataF
                 ("", "_mc_low", "_mc_high"), mean_with_interval(runs), strict=True
             )
         }
+        columns["infections_mc_low"] = np.maximum(columns["infections_mc_low"], 0)
         part = pd.DataFrame(columns, cells).reset_index()
         part["share_prevented"] = part["prevented"] / (part["infections"] + part["prevented"])
         part.insert(0, "strategy", name)

@@ -27,6 +27,7 @@ from metapop.study import Study, load
 FITTED, REPORT, FORECAST = "fitted.toml", "calibration.html", "forecast"
 _FORECAST_FILES = tuple(f"{FORECAST}/{name}" for name in RESULT_FILES)
 _CHECKPOINT = "calibration.checkpoint"
+_POOR_BELOW = 0.5
 _COLLAPSED_BELOW = 20  # effective particles, or parameter sets
 
 
@@ -58,14 +59,22 @@ def calibrate(
     """
     how = Execution(out, threads, scheduler, resume, overwrite, report, progress)
     job = prepare(study if isinstance(study, Study) else load(study), how.local_threads)
+    with how.claim((CALIBRATION, FITTED, REPORT, *_FORECAST_FILES), _CHECKPOINT) as resumed:
+        return _calibrate(job, how, resumed)
+
+
+def _calibrate(job: Job, how: Execution, resumed: bool) -> xr.Dataset:
     folder, checkpoint = how.folder, Checkpoint()
     if folder:
-        resumed = how.prepare((CALIBRATION, FITTED, REPORT, *_FORECAST_FILES), _CHECKPOINT)
         checkpoint = Checkpoint(folder / _CHECKPOINT, job.study.fingerprint(), resumed)
-
     with how.workers() as workers:
         method = _search if job.options.method == "voronoi" else _filter
         calibration, warnings = method(job, checkpoint, workers, how)
+    if (fit := calibration["r_squared"][job.observed.fitted].mean().item()) < _POOR_BELOW:
+        warnings.append(
+            f"The fit is poor (R squared {fit:.2f}). Check its figure: with few seeds, most runs "
+            "may die out."
+        )
     calibration.attrs["warnings"] = "\n".join(warnings)
     if folder:
         table = runfile.with_values(job.study.table, Draws.of(calibration).medians)
@@ -77,7 +86,7 @@ def calibrate(
         with replacing(folder / CALIBRATION) as unfinished:
             calibration.to_netcdf(unfinished, engine="netcdf4")
         (folder / _CHECKPOINT).unlink()
-        if report:
+        if how.report:
             from metapop.report.calibration import write_calibration_report
 
             write_calibration_report(calibration, folder / REPORT)

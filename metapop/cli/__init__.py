@@ -98,6 +98,7 @@ def compare(
     ] = None,
 ) -> None:
     """Set each scenario against the baseline, and write comparison.csv."""
+    from metapop.analysis.formats import sample_caution
     from metapop.cli.printing import print_comparison, print_vaccination
     from metapop.ensemble.execution import COMPARISON
     from metapop.io.output import write_csv
@@ -109,6 +110,8 @@ def compare(
             print_vaccination(results, against)
         else:
             print_comparison(comparison)
+            if caution := sample_caution(results):
+                print(caution)
     print(f"In full: {_beside(folder, COMPARISON)}")
 
 

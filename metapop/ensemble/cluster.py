@@ -4,7 +4,7 @@ import pickle
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from importlib.metadata import version
 from threading import Lock
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -85,6 +85,15 @@ class Cluster(Workers):
             packed = cloudpickle.dumps(value)
             return self._client.submit(_Parcel, packed, version("metapop-epi"), pure=False)
 
-    def close(self) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        from distributed import KilledWorker
+
+        cut_off = isinstance(error, Exception) and self._client.status != "running"
         if self._own_client:
             self._client.close()
+        if cut_off or isinstance(error, CancelledError | KilledWorker):
+            cause = "a run killed each worker that took it: do they have enough memory?"
+            cause = cause if isinstance(error, KilledWorker) else "its scheduler was lost."
+            raise ConnectionError(
+                f"the cluster failed, as {cause} A job with a folder can go on with --resume."
+            ) from error

@@ -13,7 +13,7 @@ from metapop.ensemble.cluster import Cluster, Scheduler
 from metapop.ensemble.workers import Threads, Workers, thread_count, tracked
 from metapop.io.journal import Journal
 from metapop.io.netcdf import RESULTS, Record, Variables, in_memory, open_results, write_results
-from metapop.io.output import prepare_folder, replacing
+from metapop.io.output import locked, prepare_folder, replacing
 
 SUMMARY, COMPARISON, REPORT = "summary.csv", "comparison.csv", "report.html"
 RESULT_FILES = (RESULTS, SUMMARY, COMPARISON, REPORT)
@@ -54,19 +54,24 @@ class Execution:
         """How many runs this machine holds at once."""
         return thread_count(self.threads) if self.scheduler is None else 0
 
-    def workers(self) -> closing[Workers]:
-        return closing(Threads(self.threads) if self.scheduler is None else Cluster(self.scheduler))
+    def workers(self) -> Workers:
+        return Threads(self.threads) if self.scheduler is None else Cluster(self.scheduler)
 
-    def prepare(self, names: tuple[str, ...], unfinished: str) -> bool:
-        """Make the folder ready for some files, and say if there is a stopped job to resume."""
-        assert self.folder is not None
-        stopped = (self.folder / unfinished).is_file()
-        if stopped and not (self.resume or self.overwrite):
-            raise InputError(f"{self.folder} holds an unfinished job: add --resume or --overwrite.")
-        if self.resume and not stopped and (self.folder / names[0]).exists():
-            raise InputError(f"{self.folder} holds a finished job, so there is nothing to resume.")
-        prepare_folder(self.folder, names, self.overwrite or stopped)
-        return stopped and self.resume
+    @contextmanager
+    def claim(self, names: tuple[str, ...], unfinished: str) -> Iterator[bool]:
+        """Hold the folder, if any, for some files. Gives whether a stopped job is to be resumed."""
+        if (folder := self.folder) is None:
+            yield False
+            return
+        prepare_folder(folder, (), overwrite=True)
+        with locked(folder):
+            stopped = (folder / unfinished).is_file()
+            if stopped and not (self.resume or self.overwrite):
+                raise InputError(f"{folder} holds an unfinished job: add --resume or --overwrite.")
+            if self.resume and not stopped and (folder / names[0]).exists():
+                raise InputError(f"{folder} holds a finished job, so there is nothing to resume.")
+            prepare_folder(folder, names, self.overwrite or stopped)
+            yield stopped and self.resume
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,33 +87,32 @@ class Ensemble:
     ) -> Iterator[xr.Dataset]:
         """The results. A job counts as unfinished until this block, which writes the rest, ends."""
         journal = Journal(how.folder / JOURNAL, self.fingerprint()) if how.folder else None
-        if resumed := journal is not None and how.prepare(RESULT_FILES, JOURNAL):
-            assert journal is not None
-            journal.check()
         runs = self.frame.sizes["run"]
 
-        def records(workers: Workers) -> Iterator[Record]:
+        def records(workers: Workers, resumed: bool) -> Iterator[Record]:
             if journal and resumed:
                 yield from journal.replay()
             fresh = workers.in_order(self.simulate, range(journal.runs if journal else 0, runs))
             yield from journal.keeping(fresh) if journal else fresh
 
-        def watched(workers: Workers) -> Iterator[Record]:
-            for run, record in enumerate(records(workers)):
+        def watched(workers: Workers, resumed: bool) -> Iterator[Record]:
+            for run, record in enumerate(records(workers, resumed)):
                 watch(run, record)
                 yield record
 
-        with (
-            how.workers() as workers,
-            closing(tracked(watched(workers), runs, "Simulating", how.progress)) as finished,
-        ):
+        with how.claim(RESULT_FILES, JOURNAL) as resumed:
+            if journal and resumed:
+                journal.check()
+            with how.workers() as workers:
+                finished = tracked(watched(workers, resumed), runs, "Simulating", how.progress)
+                with closing(finished):
+                    if journal:
+                        results = self._write(journal, finished)
+                    else:
+                        results = in_memory(self.frame, self.variables, finished)
+            yield results
             if journal:
-                results = self._write(journal, finished)
-            else:
-                results = in_memory(self.frame, self.variables, finished)
-        yield results
-        if journal:
-            journal.path.unlink()
+                journal.path.unlink()
 
     def _write(self, journal: Journal, records: Iterator[Record]) -> xr.Dataset:
         folder, was_there = journal.path.parent, journal.path.exists()

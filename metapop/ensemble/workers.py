@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from districts import InputError
 
@@ -42,8 +42,12 @@ class Workers(ABC):
     def share(self, value: object) -> object:
         """An argument that many jobs take, sent to each worker only once."""
 
+    def __enter__(self) -> Self:
+        return self
+
     @abstractmethod
-    def close(self) -> None: ...
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        """Give up the jobs that have not finished."""
 
     def in_order(self, work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
         shared = self.share(work)
@@ -84,7 +88,7 @@ class Threads(Workers):
     def share(self, value: object) -> object:
         return value
 
-    def close(self) -> None:
+    def __exit__(self, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
 
 

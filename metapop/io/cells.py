@@ -15,6 +15,7 @@ _EITHER = r"-?[1-9]\d{0,2}[.,]\d{3}"  # decimals or thousands
 _SPACES = " \xa0\u2009\u202f'\u2019"
 _ISO_DATE = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)(?:[T ]00:00(?::00(?:\.0+)?)?Z?)?")
 _OTHER_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})(?: 0?0:00(?::00)?)?")
+_YEAR = re.compile(r"(cd_)?(year|jaar|jahr|ann[eé]e|time_period)")
 _TOTALS_DIFFER_BY = 1e-3  # at most, as their parts are rounded
 
 
@@ -112,7 +113,7 @@ def people_counted(
     """The table with `value` as numbers and without the rows that total others, and the faults."""
     table, unreadable = numbers(table, [value, "distance_km"], whole)
     table, faults = _without_totals(table, value)
-    return table, [*unreadable[unreadable.index.isin(table.index)], *faults]
+    return table, [*dict.fromkeys(unreadable[unreadable.index.isin(table.index)]), *faults]
 
 
 def _without_totals(table: pd.DataFrame, value: str) -> tuple[pd.DataFrame, list[str]]:
@@ -144,17 +145,37 @@ def _without_totals(table: pd.DataFrame, value: str) -> tuple[pd.DataFrame, list
     return table[~is_total], faults
 
 
-def summed_over(table: pd.DataFrame, keys: list[str], value: str) -> list[str]:
-    """Warn of other columns that split a key's rows, and list the rows that nothing sets apart."""
+def sum_of_the_rest(table: pd.DataFrame, name: str, keys: list[str], value: str) -> object:
+    """The label in a column, if any, whose rows are for each key the sum of the other labels'."""
+    totals = table.groupby(name)[value].sum()
+    if len(totals) < 3 or not np.isclose(2 * totals.max(), totals.sum(), _TOTALS_DIFFER_BY):
+        return None
+    is_largest, by = table[name] == totals.idxmax(), [table[key] for key in keys]
+    own, rest = (
+        table[value].where(rows, 0).groupby(by).sum() for rows in (is_largest, ~is_largest)
+    )
+    return totals.idxmax() if own.any() and np.allclose(own, rest, _TOTALS_DIFFER_BY, 1) else None
+
+
+def summed_over(table: pd.DataFrame, keys: list[str], value: str) -> tuple[pd.DataFrame, list[str]]:
+    """Check the other columns that split a key's rows. Gives the rows to sum, and the faults."""
+    file, faults = table.attrs["file"], []
     shared = table[table.duplicated(keys, keep=False)]
     extra, distinct = shared.columns.drop([*keys, value]), len(shared.drop_duplicates(keys))
     for name in extra:
         if len(shared.drop_duplicates([*keys, name])) > distinct:
-            values = ", ".join(map(str, shared[name].unique()[:6]))
-            file = table.attrs["file"]
-            warnings.warn(f"{file}: people are summed over {name} ({values}).", stacklevel=3)
+            if (total := sum_of_the_rest(table, name, keys, value)) is not None:
+                warnings.warn(
+                    f"{file}: {name} {total!r} is left out, as it totals the rest.", stacklevel=1
+                )
+                table = table[table[name] != total]
+            values = ", ".join(map(str, table[name].unique()[:6]))
+            if _YEAR.fullmatch(name):
+                faults.append(f"{name} has several values ({values}). Keep the rows of one.")
+            else:
+                warnings.warn(f"{file}: people are summed over {name} ({values}).", stacklevel=1)
     repeated = shared[keys][shared.duplicated([*keys, *extra])]
-    return [
+    return table, faults + [
         f"row {row}: {', '.join(map('{} {!r}'.format, keys, labels))} is listed twice."
         for row, *labels in repeated.itertuples()
     ]

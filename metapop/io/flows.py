@@ -31,7 +31,8 @@ def read_flows(
         faults: list[str] = []
         if counted := next((name for name in _COUNTED if name in table), None):
             table, faults = people_counted(table, counted)
-            faults += summed_over(table, [*_ENDS, *["age"] * ("age" in table)], counted)
+            table, more = summed_over(table, [*_ENDS, *["age"] * ("age" in table)], counted)
+            faults += more
             if leave_out_unknown:
                 table = _within(table, counted, places, notes)
         with collecting(faults):
@@ -48,7 +49,7 @@ def _is_square(table: pd.DataFrame, places: Places) -> bool:
 
 
 def _as_links(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Rows are origins. An empty cell is nobody."""
+    """Rows are origins. An empty cell or a dash is nobody."""
     counted = table.columns[0]
     if counted not in ("workers", "commuters"):
         counted = "workers"
@@ -57,7 +58,7 @@ def _as_links(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             "includes pupils, write `commuters` in its corner."
         )
     cells = table.iloc[:, 1:].set_axis(table.attrs["written"][1:], axis=1).stack()
-    links = cells[~cells.isin(["", "0"])].rename_axis([None, "destination"]).rename(counted)
+    links = cells[~cells.isin(["", "0", "-"])].rename_axis([None, "destination"]).rename(counted)
     links = links.reset_index("destination").assign(origin=table.iloc[:, 0])
     is_total = links[_ENDS].apply(lambda end: end.str.fullmatch(TOTAL)).any(axis=1)
     links = links[~is_total.to_numpy()]

@@ -40,6 +40,8 @@ class Journal:
                     entry = io.BytesIO(zstandard.decompress(file.read(length)))
                 except zstandard.ZstdError:
                     return
+                if np.load(entry) != self.runs:  # two jobs wrote here, on a disk without locks
+                    return
                 self.runs, self._end = self.runs + 1, file.tell()
                 yield {str(name): np.load(entry) for name in np.load(entry)}
 
@@ -52,7 +54,7 @@ class Journal:
                 file.write(self._header)
             for record in records:
                 entry = io.BytesIO()
-                for array in (np.array(list(record)), *record.values()):
+                for array in (np.array(self.runs), np.array(list(record)), *record.values()):
                     np.save(entry, array, allow_pickle=False)
                 packed = compressor.compress(entry.getbuffer())
                 file.write(len(packed).to_bytes(_LENGTH_BYTES) + packed)

@@ -1,6 +1,8 @@
 """Write files so that none is ever seen half-written, and none is replaced unasked."""
 
 import errno
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,6 +27,30 @@ def prepare_folder(folder: Path, names: tuple[str, ...], overwrite: bool) -> Non
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder} cannot be used as a folder: {error.strerror}.") from None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other jobs out of a folder, where the system has locks. A kill releases it."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(handle)
+        raise InputError(
+            f"another job is writing to {folder}. Let it finish, or stop it."
+        ) from None
+    except OSError:  # some network disks have none
+        pass
+    try:
+        yield
+    finally:
+        os.close(handle)
 
 
 @contextmanager

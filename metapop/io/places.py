@@ -6,24 +6,26 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from commuting.rounding import round_running
 from districts import InputError, Places
-from districts.ages import age_span
+from districts.ages import age_faults, age_span
 from districts.belgian import with_belgian_districts
 from districts.errors import blame, collecting, refuse
 from districts.places import NATION
-from metapop.io.cells import people_counted, summed_over
+from metapop.io.cells import people_counted, sum_of_the_rest, summed_over
 from metapop.io.sheets import column_name
 from metapop.io.source import File, Source, as_file
-from metapop.io.tables import mapped, read_table, require
+from metapop.io.tables import TOTAL, mapped, read_table, require
 from metapop.limits import MOST_PATCHES
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
 _CODE_COLUMNS = ("patch", "nis", "code")
+_MOST_BANDS_IN_FULL = 25  # tables by single years often leave out their zeros
 _POPULATION_COLUMNS = (*_CODE_COLUMNS, "age", "population")
 
 
@@ -66,6 +68,7 @@ def read_pyramids(path: Source) -> dict[int | None, Places]:
 
 def _places(table: pd.DataFrame) -> tuple[Places, tuple[str, ...]]:
     """Also the names that the column of codes may have in the other files."""
+    table = _by_row(table)
     require(table, ["age", "population"])
     others, file = list(table.columns.drop(["age", "population"])), table.attrs["file"]
     own = [column_name(file.columns["patch"])] if "patch" in file.columns else []
@@ -75,10 +78,39 @@ def _places(table: pd.DataFrame) -> tuple[Places, tuple[str, ...]]:
         table = _with_patch(table if others else table.assign(patch=NATION), code_columns)
         if (count := table["patch"].nunique()) > MOST_PATCHES:
             raise InputError(f"{count:,} places are over the limit of {MOST_PATCHES:,}.")
-        faults += summed_over(table, ["patch", "age"], "population")
+        table, more = summed_over(table, ["patch", "age"], "population")
+        faults += more
         places = Places.from_frames(_whole_people(table.fillna({"population": 0}), file))
     refuse(faults)
+    if len(places) > 3 and (code := sum_of_the_rest(table, "patch", ["age"], "population")):
+        raise InputError(
+            f"place {code!r} has as many people of each age as all the others together. If it is "
+            "their total, remove it or call it Total."
+        )
+    lacking = places.people.size - len(table.drop_duplicates(["patch", "age"]))
+    if lacking and len(places.ages) <= _MOST_BANDS_IN_FULL:
+        place, age = np.argwhere(places.people == 0)[0]
+        warnings.warn(
+            f"{file}: {lacking:,} rows are missing, and count as nobody. The first without people "
+            f"is place {places.codes[place]!r} at ages {places.ages.labels[age]}.",
+            stacklevel=1,
+        )
     return places, code_columns
+
+
+def _by_row(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with a column for each age band, as one with a row for each."""
+    written = dict(zip(table.columns, table.attrs["written"], strict=False))
+    bands = {name: text for name, text in written.items() if not age_faults([(0, text)])}
+    if "age" in table or len(bands) < 2:
+        return table
+    others = [name for name in table if name not in bands and not TOTAL.fullmatch(name)]
+    long = table.rename(columns=bands).melt(
+        others, list(bands.values()), "age", "population", ignore_index=False
+    )
+    long.index = pd.Index(long.index.astype(str) + " (" + long["age"] + ")").rename(None)
+    long.attrs = table.attrs
+    return long
 
 
 def _whole_people(table: pd.DataFrame, file: File) -> pd.DataFrame:

@@ -26,7 +26,7 @@ class File(Section):
     """What a run file may give in place of a file's name."""
 
     file: Annotated[str, BeforeValidator(lambda v: fspath(v) if isinstance(v, PathLike) else v)]
-    columns: dict[str, str] = Field(default_factory=dict)  # our name for each of the file's
+    columns: dict[str, str] = Field(default_factory=dict)  # from our names to the file's
     sheet: str | None = None  # of a workbook; also a zip's member, or a layer of boundaries
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None

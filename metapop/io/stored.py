@@ -35,7 +35,10 @@ def open_ours(path: Path, name: str, studies: Container[object], command: str) -
     """Open a file, or the one called `name` in a folder. It must be of one of some `studies`."""
     file = path / name if path.is_dir() else path
     if not file.is_file():
-        raise InputError(f"{file} does not exist. `{command} --out FOLDER` writes it.")
+        raise InputError(
+            f"{file} does not exist. `{command} --out FOLDER` writes it, "
+            "and --resume finishes a stopped job."
+        )
     try:
         dataset = xr.open_dataset(file, engine="netcdf4", cache=False)
     except (OSError, ValueError) as error:

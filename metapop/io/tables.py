@@ -64,8 +64,13 @@ def mapped(columns: Iterable[str], file: File) -> list[str]:
     """The columns under our names. One that had such a name of its own steps aside."""
     columns, ours = list(columns), {column_name(v): column_name(k) for k, v in file.columns.items()}
     refuse(
-        f"there is no column {name!r}. {suggest(name, columns)}"
-        for name in file.columns.values()
+        f"there is no column {name!r}. "
+        + (
+            f'Write it the other way round: {name} = "{key}".'
+            if column_name(key) in columns
+            else suggest(name, columns)
+        )
+        for key, name in file.columns.items()
         if column_name(name) not in columns
     )
     return [

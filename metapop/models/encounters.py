@@ -150,8 +150,9 @@ def _meet_contacts(
         if disease.rewire == 1:
             partner = _stranger(seats, substream(stream, hits), place, age)
         else:
+            history = substream(substream(cases.rewiring[0], seat), int(position))
             slot = first + int(position)
-            partner = _partner(seats, disease.rewire, cases.rewiring[0], step, place, age, slot)
+            partner = _partner(seats, disease.rewire, history, step, place, age, slot)
         partner_age = seats.groups[seats.group[partner]]["age"]
         if _mark(seat, partner) < seats.active[schedule.mixing[day, place], age, partner_age]:
             _expose(seats, cases, schedule, step, place, partner)
@@ -161,10 +162,9 @@ def _meet_contacts(
 
 @inlined
 def _partner(
-    seats: Seats, rewire: float, rewiring: Stream, step: int, place: int, age: int, slot: int
+    seats: Seats, rewire: float, history: Stream, step: int, place: int, age: int, slot: int
 ) -> int:
     """Look back for the contact's last redrawing. Those that never transmit cost nothing."""
-    history = substream(rewiring, slot)
     for past in range(step if rewire else 0, 0, -1):
         if uniform(history, past) < rewire:
             return _stranger(seats, substream(history, past), place, age)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metapop.jit import compiled, inlined
-from metapop.models.draws import Stream, bits, split, uniform
+from metapop.models.draws import Stream, bits, split, substream, uniform
 
 People = NDArray[np.int32]
 Counts = NDArray[np.int64]
@@ -130,8 +130,9 @@ def _add(
 ) -> None:
     for i in range(len(sizes)):
         for j in range(len(sizes)):
-            for _ in range(lacking[i, j]):
-                drawn = bits(stream, count)
+            own = substream(stream, i * len(sizes) + j)  # so that other cells' counts do not matter
+            for contact in range(lacking[i, j]):
+                drawn = bits(own, contact)
                 source = first[i] + np.int64(split(drawn, sizes[i])[0])
                 target = first[j] + np.int64(split(drawn >> _HALF, sizes[j] - (i == j))[0])
                 contacts.source[count] = source

@@ -6,7 +6,7 @@ import pandas as pd
 
 from metapop.analysis.comparison import overall
 from metapop.analysis.digest import Digest
-from metapop.analysis.formats import amount, counted, rounded
+from metapop.analysis.formats import amount, counted, rounded, sample_caution
 from metapop.analysis.measures import DIED_OUT_BELOW, PER
 from metapop.report.style import long_date
 
@@ -29,6 +29,8 @@ def baseline_answer(digest: Digest) -> str:
             f" Infections peak around {long_date(row['peak_date'])}, at "
             f"{rounded(row['peak_height'] * PER, 2)} per 100,000 in a week."
         )
+    if caution := sample_caution(digest.results):
+        words += f" {caution}"
     if row["runs_unfinished"] > row["runs"] / 2:
         words += " The epidemic is not over when the simulation ends."
     if row["runs_died_out"]:

@@ -40,9 +40,9 @@ def by_year_of_age(
     values, years = np.full(len(ages), rest), np.array(ages.starts)
     for label in labels:
         start, stop = age_span(label)
-        if start > years[-1]:
+        if start > years[-1] or (years[-1] < stop < np.inf and years[-1] < 99):
             raise InputError(
-                f"{label!r} starts past the population's oldest band, {ages.labels[-1]}."
+                f"{label!r} cuts into the population's oldest band, {ages.labels[-1]}."
             )
         values[(years >= start) & (years < stop)] = given[label]
     if np.isnan(values).any():

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 
 from metapop.ensemble.execution import JOURNAL, REPORT, RESULT_FILES, SUMMARY, Execution
 from metapop.ensemble.workers import tracked
@@ -36,21 +38,24 @@ def immunity(
     how = Execution(out, overwrite=overwrite, report=report, progress=progress)
     with runfile.blamed(run_file):
         study = load_immunity(*runfile.opened(run_file, seed=seed))
-    if how.folder:
-        how.prepare(RESULT_FILES, JOURNAL)
-    models = {name: variant.seasons for name, variant in study.variants.items()}
-    results = _results(study, models) if study.serology is None else _fitted(study, progress)
-    if how.folder:
-        with replacing(how.folder / RESULTS) as partial:
-            results.to_netcdf(partial, engine="netcdf4")
-            for stale in (*RESULT_FILES[1:], JOURNAL):
-                (how.folder / stale).unlink(missing_ok=True)
-        write_csv(by_year(results).reset_index(), how.folder / SUMMARY)
-        if report:
-            from metapop.report import write_report
-
-            write_report(results, how.folder / REPORT)
+    with how.claim(RESULT_FILES, JOURNAL):
+        models = {name: variant.seasons for name, variant in study.variants.items()}
+        results = _results(study, models) if study.serology is None else _fitted(study, progress)
+        if how.folder:
+            _write(results, how.folder, report)
     return results
+
+
+def _write(results: xr.Dataset, folder: Path, report: bool) -> None:
+    with replacing(folder / RESULTS) as partial:
+        results.to_netcdf(partial, engine="netcdf4")
+        for stale in (*RESULT_FILES[1:], JOURNAL):
+            (folder / stale).unlink(missing_ok=True)
+    write_csv(by_year(results).reset_index(), folder / SUMMARY)
+    if report:
+        from metapop.report import write_report
+
+        write_report(results, folder / REPORT)
 
 
 def by_year(results: xr.Dataset) -> pd.DataFrame:
@@ -176,6 +181,14 @@ def _reproduction_numbers(problem: Problem, points: Floats) -> Floats:
 
 
 def _warnings(results: xr.Dataset) -> Iterator[str]:
+    positive, tested = (results[name].to_numpy() for name in ("positive", "tested"))
+    perfect = stats.binom.logpmf(positive, tested, positive / np.maximum(tested, 1)).sum()
+    deviance = 2 * (perfect - results["log_likelihood"][0].item())
+    if deviance > stats.chi2.isf(0.001, len(tested)):
+        yield (
+            f"{BASELINE}: the model does not fit (deviance {deviance:,.0f} on {len(tested)} rows), "
+            "so its intervals mean little. Seropositivity cannot pass cross_immunity."
+        )
     for name in results["variant"].values:
         fit = results.sel(variant=name)
         if (worst := fit["r_hat"].max().item()) > _MOST_R_HAT:

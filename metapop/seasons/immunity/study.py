@@ -102,6 +102,8 @@ def _seasons(settings: Immunity, folder: Path, notes: list[str]) -> Seasons:
     vaccination, years = settings.vaccination, np.array(settings.years)
     with blame("vaccination.coverage"):
         coverage = by_year_of_age(vaccination.coverage, AgeBands(tuple(range(100))), rest=0.0)[1:]
+    if settings.antigenic_sin and coverage.any():
+        notes.append("A vaccine is assumed to act as an infection, so antigenic sin can block it.")
     return Seasons(
         cluster=np.searchsorted(settings.clusters, years, side="right") - 1,
         population=population / population.sum(),

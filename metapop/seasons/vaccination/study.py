@@ -30,7 +30,8 @@ from metapop.seasons.vaccination.settings import (
 )
 
 # Smoothing ignores how few the very old are, and would give a centenarian hundreds of contacts.
-_ALIKE_FROM = 80
+_ALIKE_FROM = 70  # POLYMOD's last band
+_FEW_IMPORTS = 20
 
 # What each run yields: its dimensions in the results, and its description.
 VARIABLES: Variables = {
@@ -95,6 +96,11 @@ def load_vaccination(table: runfile.Table, folder: Path) -> VaccinationStudy:
         by_age("risk.share", settings.risk.share),
         {name: _plan(name, strategy, ages) for name, strategy in settings.strategies.items()},
     )
+    if (imports := settings.people * disease.importation) < _FEW_IMPORTS:
+        notes.append(
+            f"With only {imports:.2g} imports a year of each strain, seasons start late or not at "
+            "all, and rates are lower than among more people."
+        )
     frame = xr.Dataset(
         {
             "population": described(
