@@ -1,15 +1,14 @@
 """Build scenarios from settings, sharing whatever parts they have in common."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import commuting
 from commuting import Flows
-from commuting.flows import pupils
 from commuting.radiation import radiation
-from districts import AgeBands, InputError, Places
+from districts import InputError, Places
 from districts.errors import blame
 from metapop.io.calendars import read_breaks
 from metapop.io.flows import read_flows
@@ -21,15 +20,13 @@ from metapop.models.groups import Groups
 from metapop.models.interface import PatchModel
 from metapop.models.mixed import Lineup
 from metapop.models.seeding import Seeding
+from metapop.notes import assumptions, surprises
 from metapop.observations import Observations
 from metapop.scenario import Scenario, model_inputs, seeding, seedings_from
 from metapop.schedule.calendars import Break, flemish_calendar
-from metapop.schedule.day_types import DAY_TYPES
 from metapop.schedule.school_ages import SchoolAges
 from metapop.scheduling import Schooling, calendar_days, placed, schedule_of
 from metapop.settings import Commuting, Model, Settings
-
-_FEW_SEEDS = 3
 
 Value = TypeVar("Value")
 
@@ -152,7 +149,7 @@ class Builder:
 
     def scenario(self, settings: Settings, sweep: str) -> Scenario:
         census, places, flows = self.census, self.places, self.flows(settings)
-        self.notes += [*flows.notes, *self._assumptions(settings)]
+        self.notes += [*flows.notes, *assumptions(settings, census, self.own_places)]
         shut = self.school_ages.shut
         groups = self._shared(
             lambda: self._groups(settings, flows).with_closed_ages(shut),
@@ -199,67 +196,5 @@ class Builder:
             ),
             sweep,
         )
-        self.notes += self._surprises(scenario)
+        self.notes += surprises(scenario, places)
         return scenario
-
-    def _surprises(self, scenario: Scenario) -> Iterator[str]:
-        settings = scenario.settings
-        closed = [name for closure in settings.closures for name in closure.where or ()]
-        for name in [*closed, *(settings.seeding.infectious or ())]:
-            (level, codes), *others = self.places.meanings(name).items()
-            if other := next((other for other, more in others if more != codes), None):
-                yield f'"{name}" is taken as the {level} of that name; "{other}:{name}" is larger.'
-        seeds = sum(one.expected().sum() for one in scenario.seedings)
-        fitted = settings.calibrate and "seeding.prevalence" in settings.calibrate.parameters
-        by_chance = settings.seeding.prevalence and settings.model.stochastic and not fitted
-        if seeds < _FEW_SEEDS and by_chance:
-            yield (
-                f"The prevalence gives only {seeds:.2g} seeds on average, so many runs will have "
-                "no epidemic. seeding.infectious sets their number."
-            )
-
-    def _assumptions(self, settings: Settings) -> list[str]:
-        notes = []
-        own_bands, model = self.census.ages, settings.model
-        needed = settings.ages | AgeBands(tuple(settings.contacts.ages))
-        if cuts := sorted(set(needed.starts) - set(own_bands.starts)):
-            bands = dict.fromkeys(own_bands.labels[band] for band in own_bands.band_of(cuts))
-            notes.append(f"People are assumed to be spread evenly over ages {', '.join(bands)}.")
-        contacts = settings.contacts
-        missing = [name for name in DAY_TYPES if getattr(contacts, name) is None]
-        if not (contacts.file or contacts.posterior) and 0 < len(missing) < len(DAY_TYPES):
-            notes.append(f"The contacts of {', '.join(missing)} stay De Luca et al.'s.")
-        elif self.own_places and missing and not (contacts.file or contacts.posterior):
-            notes.append(
-                "Contacts are assumed to be De Luca et al.'s Belgian ones; see [contacts]."
-            )
-        if self.own_places and "holidays" not in settings.calendar.model_fields_set:
-            notes.append("School holidays are assumed to be the Flemish ones; see [calendar].")
-        if settings.closures and not pupils(self.places, settings.ages).any():
-            notes.append("The population's ages show no pupils, so no pupil-days are counted.")
-        if not model.stochastic:
-            notes.append("These are expected values: they show no chance in transmission.")
-        if model.sample < 1:
-            notes.append(
-                f"A sample of {100 * model.sample:g}% of the people is simulated. Counts, seeds "
-                "among them, are the sample's, and chance plays a larger part than in the whole."
-            )
-        if (
-            settings.commuting.leaving != Commuting().leaving
-            and settings.commuting.flows != "radiation"
-        ):
-            notes.append('commuting.leaving has no effect unless commuting.flows is "radiation".')
-        if "individuals" in model.kinds:
-            where = "In some places, people" if len(model.kinds) > 1 else "People"
-            notes.append(
-                f"{where} are individuals on a network, with {100 * model.rewire:g}% of their "
-                "contacts redrawn each half day."
-            )
-        if model.by_year_of_age and contacts.detail != "none" and settings.disease.beta:
-            notes.append("On single years of age, the same beta gives a higher R than on two ages.")
-        built_in = model.kinds <= {"seir", "cohorts", "individuals"}
-        if model.rewire < 1 and built_in and "individuals" not in model.kinds:
-            notes.append("model.rewire has no effect on compartments.")
-        if model.options and built_in:
-            notes.append("model.options has no effect on the built-in models.")
-        return notes

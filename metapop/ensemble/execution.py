@@ -1,5 +1,6 @@
 """Carry out any study's runs: on threads or a cluster, into memory or into a folder."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -39,9 +40,7 @@ class Execution:
                 f"{'resume' if self.resume else 'report'}: needs a folder. Give `out`."
             )
         if self.threads is not None and self.scheduler is not None:
-            raise InputError(
-                "give threads or a scheduler, not both: a cluster has its own threads."
-            )
+            warnings.warn("threads has no effect on a cluster, which has its own.", stacklevel=2)
         if self.resume and self.overwrite:
             raise InputError("give resume or overwrite, not both.")
 
