@@ -136,13 +136,8 @@ def _check_rows(frame: pd.DataFrame, counted: str, places: Places) -> None:
         with collecting(faults):
             places.positions(frame[end])
     with collecting(faults):
-        ages = (
-            _age_labels(frame["age"])
-            if counted == "count"
-            else ADULTS
-            if counted == "workers"
-            else "0+"
-        )
+        everyone = ADULTS if counted == "workers" else "0+"
+        ages = _age_labels(frame["age"]) if counted == "count" else everyone
         ends = {end: places.matched(frame[end]) for end in _LINK}
         links = pd.DataFrame({**ends, "age": ages, "count": frame[counted].to_numpy()}, frame.index)
         _check_capacity(links.query("origin >= 0 and count > 0"), places, by_row=True)

@@ -61,6 +61,7 @@ Date = Annotated[dt.date, BeforeValidator(as_date)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0, le=1e9)]
 Count = Annotated[int, Field(ge=0, le=2**31 - 1)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Days = Annotated[int, Field(ge=0, le=MOST_DAYS)]
 Shift = Annotated[int, Field(ge=-366, le=366)]
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
@@ -304,7 +305,7 @@ class Settings(Section):
     start: Date
     end: Date
     runs: Annotated[int, Field(ge=1, le=MOST_RUNS)] = 200
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    seed: Seed = 1
     places: PlaceFiles | None = None
     commuting: Commuting = Commuting()
     disease: Disease

@@ -15,7 +15,7 @@ from commuting.rounding import round_running
 from districts import InputError, Places
 from districts.errors import blame, collecting, refuse
 from metapop.builder import Builder
-from metapop.contacts.matrix import YEARS
+from metapop.contacts.matrix import YEARS, single_years
 from metapop.io import runfile
 from metapop.io.draws import Draws, read_draws
 from metapop.io.places import read_places
@@ -164,10 +164,10 @@ def _with_ages_of_matrices(
 
     Individuals have single years, as far as the population tells them apart.
     """
-    years = YEARS.starts[: files.places.ages.starts[-1] + 1]
-    if settings.model.by_year_of_age and settings.model.kind != "cohorts" and years != YEARS.starts:
+    years = single_years(files.places)
+    if settings.model.by_year_of_age and settings.model.kind != "cohorts" and years != YEARS:
         detail = {} if settings.contacts.detail else {"detail": "smoothed"}
-        return runfile.override(table, {"model": {"ages": list(years)}, "contacts": detail})
+        return runfile.override(table, {"model": {"ages": list(years.starts)}, "contacts": detail})
     if settings.model.ages or settings.model.by_year_of_age:
         return table
     ages = reduce(or_, (one.ages for one in day_type_matrices(settings.contacts, files)))

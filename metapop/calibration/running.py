@@ -80,11 +80,10 @@ def _calibrate(job: Job, how: Execution, resumed: bool) -> xr.Dataset:
         table = runfile.with_values(job.study.table, Draws.of(calibration).medians)
         table.pop("draw_from", None)
         fitted = runfile.as_toml(runfile.with_paths_from(table, job.study.builder.folder))
-        with replacing(folder / CALIBRATION) as unfinished:
+        stale = (REPORT, *(() if "forecast" in calibration else _FORECAST_FILES))
+        with replacing(folder / CALIBRATION, stale) as unfinished:
             calibration.to_netcdf(unfinished, engine="netcdf4")
             write_bytes(fitted.encode(), folder / FITTED)
-            for stale in (REPORT, *(() if "forecast" in calibration else _FORECAST_FILES)):
-                (folder / stale).unlink(missing_ok=True)  # or it could pass for this calibration's
         (folder / _CHECKPOINT).unlink()
         if how.report:
             from metapop.report.calibration import write_calibration_report

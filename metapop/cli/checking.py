@@ -26,9 +26,10 @@ def check_run_file(path: Path) -> str:
 def _check_run(path: Path) -> str | None:
     study, threads = load(path), thread_count(None)
     with blame(path):
-        check_memory(study, threads)
         if study.settings.calibrate:
             prepare(study, threads)
+        else:
+            check_memory(study, threads)
     print_study(study)
     print_transmission(study)
     print_scenarios(study)
@@ -37,16 +38,16 @@ def _check_run(path: Path) -> str | None:
 
 
 def _check_vaccination(path: Path) -> None:
+    threads = thread_count(None)
     with blame(path):
         study = load_vaccination(*runfile.opened(path))
-        vaccination.check_memory(study, thread_count(None))
+        vaccination.check_memory(study, threads)
     settings = study.simulation.settings
     print_notes(
         study.frame.attrs["notes"],
         f"{counted(settings.runs, 'run')} of {counted(len(settings.strategies), 'strategy')}: "
         f"{settings.people:,} people, {settings.run_in_years} + {settings.years} years",
     )
-    threads = thread_count(None)
     _print_estimate("It", *study.estimate(threads), threads)
 
 

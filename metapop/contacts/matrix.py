@@ -16,6 +16,11 @@ Floats = NDArray[np.float64]
 YEARS = AgeBands(tuple(range(101)))
 
 
+def single_years(places: Places) -> AgeBands:
+    """As far as the population tells them apart, or to 100."""
+    return AgeBands(YEARS.starts[: places.ages.starts[-1] + 1])
+
+
 @lru_cache(maxsize=16)
 def people_by_age(places: Places, ages: AgeBands) -> NDArray[np.int64]:
     """[band]: everyone in all the places."""

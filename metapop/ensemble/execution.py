@@ -116,10 +116,8 @@ class Ensemble:
     def _write(self, journal: Journal, records: Iterator[Record]) -> xr.Dataset:
         folder, was_there = journal.path.parent, journal.path.exists()
         try:
-            with replacing(folder / RESULTS) as partial:
+            with replacing(folder / RESULTS, stale=RESULT_FILES[1:]) as partial:
                 write_results(partial, self.frame, self.variables, records)
-                for stale in RESULT_FILES[1:]:  # or they could pass for the new results'
-                    (folder / stale).unlink(missing_ok=True)
         finally:
             if not (journal.runs or was_there):
                 journal.path.unlink(missing_ok=True)

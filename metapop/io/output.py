@@ -3,7 +3,7 @@
 import errno
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -54,12 +54,17 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name to write under. It becomes `path` only if the block finishes."""
+def replacing(path: Path, stale: Iterable[str] = ()) -> Iterator[Path]:
+    """A temporary name to write under. It becomes `path` only if the block finishes.
+
+    The `stale` files beside it go first, or they could pass for the new one's.
+    """
     partial = path.with_name(f"{path.name}.partial")
     partial.unlink(missing_ok=True)  # one that a killed job left may still be locked
     try:
         yield partial
+        for name in stale:
+            (path.parent / name).unlink(missing_ok=True)
         partial.replace(path)
     except (OSError, RuntimeError) as error:
         # netCDF reports every failed write alike, so ask the disk.

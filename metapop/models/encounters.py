@@ -48,8 +48,10 @@ def whereabouts(seats: Seats, schedule: Schedule, step: int, group: int) -> int:
 
 @compiled
 def count_present(seats: Seats, cases: Cases, schedule: Schedule, step: int) -> None:
+    if step % 2 == NIGHT:
+        return
     changed = False
-    for place in range(len(cases.travel) * (step % 2 != NIGHT)):
+    for place in range(len(cases.travel)):
         changed |= cases.travel[place] != schedule.travel[step // 2, place]
         cases.travel[place] = schedule.travel[step // 2, place]
     if changed:

@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from districts import AgeBands, InputError, Places
 from districts.ages import age_span
 from districts.errors import blame, refuse
 from metapop.contacts import ContactMatrix, polymod
-from metapop.contacts.matrix import YEARS
 from metapop.io.contacts import read_matrix
 from metapop.io.source import Source
-from metapop.settings import Share
+from metapop.section import Section
+from metapop.settings import FileKey, Share
 
 Floats = NDArray[np.float64]
 Year = Annotated[int, Field(ge=1700, le=2250)]
@@ -23,6 +23,17 @@ SharesByAge = Annotated[
     Annotated[Share, Tag("<one>")] | Annotated[dict[str, Share], Tag("<table>")],
     Discriminator(lambda value: "<table>" if isinstance(value, dict) else "<one>"),
 ]
+
+
+class CountryOrFile(Section):
+    country: str | None = None
+    file: FileKey | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.country and self.file:
+            raise ValueError("give country or file, not both.")
+        return self
 
 
 def by_year_of_age(
@@ -48,11 +59,6 @@ def by_year_of_age(
     if np.isnan(values).any():
         raise InputError(f"the table must cover every age, and lacks {np.isnan(values).argmax()}.")
     return values
-
-
-def single_years(places: Places) -> AgeBands:
-    """As far as the population tells them apart, or to 100."""
-    return AgeBands(YEARS.starts[: places.ages.starts[-1] + 1])
 
 
 def matrix_from(

@@ -47,10 +47,8 @@ def immunity(
 
 
 def _write(results: xr.Dataset, folder: Path, report: bool) -> None:
-    with replacing(folder / RESULTS) as partial:
+    with replacing(folder / RESULTS, stale=(*RESULT_FILES[1:], JOURNAL)) as partial:
         results.to_netcdf(partial, engine="netcdf4")
-        for stale in (*RESULT_FILES[1:], JOURNAL):
-            (folder / stale).unlink(missing_ok=True)
     write_csv(by_year(results).reset_index(), folder / SUMMARY)
     if report:
         from metapop.report import write_report

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from metapop.seasons.inputs import SharesByAge, Year
+from metapop.seasons.inputs import CountryOrFile, SharesByAge, Year
 from metapop.section import Section
-from metapop.settings import Ages, FileKey, Prior, Share
+from metapop.settings import Ages, FileKey, Prior, Seed, Share
 
 MOST_SEASONS, MOST_CLUSTERS = 300, 100
 
@@ -19,17 +19,10 @@ def _in_order(years: list[int]) -> list[int]:
     return years
 
 
-class Population(Section):
+class Population(CountryOrFile):
     """With neither key, the paper's demography."""
 
     country: Literal["Belgium"] | None = None
-    file: FileKey | None = None
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.country and self.file:
-            raise ValueError("give country or file, not both.")
-        return self
 
 
 class Contacts(Section):
@@ -71,7 +64,7 @@ class Immunity(Section):
     decay: Annotated[float, Field(ge=0, le=100)]  # alpha of equation 1
     antigenic_sin: bool = True
     sin_threshold: Share = 0.93
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    seed: Seed = 1
     population: Population = Population()
     contacts: Contacts = Contacts()
     vaccination: Vaccination = Vaccination()

@@ -9,13 +9,14 @@ import districts
 from districts import AgeBands, InputError, Places
 from districts.errors import blame, refuse
 from metapop.calibration.space import Space
+from metapop.contacts.matrix import single_years
 from metapop.io import runfile
 from metapop.io.places import read_places
 from metapop.io.serology import read_serology
 from metapop.seasons.immunity.fitting import Serology
 from metapop.seasons.immunity.model import AGES, Floats, Seasons
 from metapop.seasons.immunity.settings import Immunity
-from metapop.seasons.inputs import by_year_of_age, matrix_from, single_years
+from metapop.seasons.inputs import by_year_of_age, matrix_from
 
 BASELINE = "baseline"
 PAPERS_CLASSES = AgeBands((0, 5, 15, 50))

@@ -7,9 +7,9 @@ from pydantic import AfterValidator, Field, model_validator
 
 from districts.errors import suggest
 from metapop.limits import MOST_RUNS
-from metapop.seasons.inputs import SharesByAge, Year
+from metapop.seasons.inputs import CountryOrFile, SharesByAge, Year
 from metapop.section import Section
-from metapop.settings import FileKey, Share
+from metapop.settings import FileKey, Seed, Share
 
 CIRCULATION_YEARS = {"H1N1": 7.0, "H3N2": 3.5, "B-Victoria": 7.0, "B-Yamagata": 7.0}
 STRAINS = tuple(CIRCULATION_YEARS)
@@ -44,17 +44,6 @@ Months = Annotated[float, Field(ge=0, le=6)]
 
 class Population(Section):
     file: FileKey | None = None  # age, population, and optionally year; Belgium's of 2009 without
-
-
-class Contacts(Section):
-    country: str | None = None
-    file: FileKey | None = None
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.country and self.file:
-            raise ValueError("give country or file, not both.")
-        return self
 
 
 class Disease(Section):
@@ -122,13 +111,13 @@ class Strategy(Section):
 class Vaccination(Section):
     people: Annotated[int, Field(ge=100, le=100_000_000)] = 100_000
     runs: Annotated[int, Field(ge=1, le=MOST_RUNS)] = 20
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    seed: Seed = 1
     first_year: Year = 2009  # of evaluation
     years: Annotated[int, Field(ge=1, le=MOST_YEARS)] = 20
     run_in_years: Annotated[int, Field(ge=0, le=MOST_YEARS)] = 20
     run_in_strategy: str | None = None  # that all follow until then; by default, each its own
     population: Population = Population()
-    contacts: Contacts = Contacts()
+    contacts: CountryOrFile = CountryOrFile()
     disease: Disease = Disease()
     vaccine: Vaccine = Vaccine()
     risk: Risk = Risk()

@@ -11,23 +11,17 @@ from commuting.rounding import round_running
 from districts import AgeBands, InputError, Places
 from districts.errors import blame, refuse
 from metapop.contacts import polymod, smooth
-from metapop.contacts.matrix import YEARS
+from metapop.contacts.matrix import YEARS, single_years
 from metapop.estimate import AT_REST, Estimate
 from metapop.io import runfile
 from metapop.io.netcdf import Variables
 from metapop.io.places import read_pyramids
 from metapop.io.stored import attributes, described, text
 from metapop.models.network import Counts
-from metapop.seasons.inputs import Floats, by_year_of_age, matrix_from, single_years
+from metapop.seasons.inputs import CountryOrFile, Floats, by_year_of_age, matrix_from
 from metapop.seasons.vaccination.mirrored import Mirrored, Plan
 from metapop.seasons.vaccination.season import DAYS, Virus
-from metapop.seasons.vaccination.settings import (
-    STRAINS,
-    Contacts,
-    Strategy,
-    Vaccination,
-    day_of_season,
-)
+from metapop.seasons.vaccination.settings import STRAINS, Strategy, Vaccination, day_of_season
 
 # Smoothing ignores how few the very old are, and would give a centenarian hundreds of contacts.
 _ALIKE_FROM = 70  # POLYMOD's last band
@@ -123,7 +117,7 @@ def load_vaccination(table: runfile.Table, folder: Path) -> VaccinationStudy:
 
 
 def _per_day(
-    keys: Contacts, folder: Path, ages: AgeBands, people: Counts, notes: list[str]
+    keys: CountryOrFile, folder: Path, ages: AgeBands, people: Counts, notes: list[str]
 ) -> Floats:
     country = keys.country or "Belgium"
     source = keys.file or f"POLYMOD {country}"
