@@ -63,7 +63,9 @@ class Premises:
         if "drawn" in self.results:
             for key in self.results["input"].values:
                 if key not in drawn:
-                    drawn[key] = f"{self._range_of_draws(key)}, from a fit to surveillance"
+                    is_usual = key in baseline.seasonal_keys
+                    source = "as seasons vary" if is_usual else "from a fit to surveillance"
+                    drawn[key] = f"{self._range_of_draws(key)}, {source}"
         elif baseline.draw_from:  # some files do not store the draws
             drawn["draw_from"] = "the values that a calibration fitted"
         if baseline.contacts.posterior and baseline.contacts.draw is None:
@@ -107,8 +109,18 @@ class Premises:
             return f"drawn for each run ({drawn})"
         if section == "closing" and own.settings.closing.strength is None:
             return self.strength(scenario, "calendar")
-        holiday, closure = own.settings.strengths
-        return f"{holiday if section == 'calendar' else closure:g}"
+        if section == "closing" or own.settings.calendar.strength is not None:
+            return f"{own.settings.strengths[section == 'closing']:g}"
+        words = {}
+        for name, keys in own.settings.by_disease.items():
+            holder = f"diseases.{name}" if name else "disease"
+            drawn = self.drawn.get(f"{holder}.holiday_strength")
+            is_own = keys.strengths != self.scenarios[BASELINE].settings.by_disease[name].strengths
+            is_drawn = drawn and not is_own
+            words[name] = f"drawn for each run ({drawn})" if is_drawn else f"{keys.strengths[0]:g}"
+        if self.disease or len(set(words.values())) == 1:
+            return words[self.disease or next(iter(words))]
+        return format_list([f"{one} for {name}" for name, one in words.items()])
 
     def closing_rules(self) -> dict[str, list[str]]:
         """Return the rule of each scenario that has closures, or the rules that its runs draw."""
@@ -203,9 +215,18 @@ def describe_spread(premises: Premises, scenario: str = BASELINE) -> str:
         f"{growth}, and {results['generation_days'].item():.1f} days pass on average from one "
         "infection to the next (the generation time)."
     )
+    when = "at the start"
+    if (swing := premises.settings[scenario].disease.seasonality) and swing.amplitude:
+        r, when = results["r"].item(), "before the epidemic"
+        figures = (
+            f"each case infects {r * (1 + swing.amplitude):.2f} others (R over a school week) "
+            f"around {swing.peak.day} {swing.peak:%B}, when transmission is highest, and {r:.2f} "
+            f"in the mean over the year. The generation time is "
+            f"{results['generation_days'].item():.1f} days."
+        )
     own_sections = [f"scenarios.{scenario}.{section}" for section in _SPREAD_KEYS]
     drawn = premises.drawn_in(*_SPREAD_KEYS, *own_sections)
     if not drawn:
-        return f"At the start, {figures}"
+        return f"{when.capitalize()}, {figures}"
     listed = format_list([f"{key} ({words})" for key, words in drawn.items()])
-    return f"Runs differ in {listed}. With central values, at the start, {figures}"
+    return f"Runs differ in {listed}. With central values, {when}, {figures}"

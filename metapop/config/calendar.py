@@ -71,7 +71,7 @@ class Calendar(Section):
     strength: Share | None = None
     """How far a holiday moves contacts from the school week's toward the holiday's.
 
-    By default all the way, and the smoother fits it.
+    By default `disease.holiday_strength`, or else all the way. The smoother then fits it.
     """
 
     mixing: DayRule = "calendar"

@@ -1,6 +1,7 @@
 """The keys that a run file inherits from `country`, `season`, `preset` and `disease.like`."""
 
 import tomllib
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -9,7 +10,9 @@ from districts.errors import error_context, suggest
 from metapop.config.calibrate import Calibrate
 from metapop.config.compartments import Compartment
 from metapop.config.countries import find_country
-from metapop.config.overriding import Table, override, without_keys
+from metapop.config.fields import as_date
+from metapop.config.overriding import Table, override, set_keys, without_keys
+from metapop.config.past_seasons import past_seasons
 from metapop.core.code import DATA
 
 PRESETS = DATA / "presets"
@@ -23,6 +26,11 @@ _SEASONS = range(1900, 2200)
 
 def read_preset(name: str) -> Table:
     return _read_shipped(PRESETS, name, "preset: there is no preset")
+
+
+def read_disease(name: str) -> Table:
+    """Return a ready disease's keys, with those that hold only under `country`, and `ranges`."""
+    return _read_shipped(DISEASES, name, "disease.like: there is no disease")
 
 
 def read_country_defaults() -> Table:
@@ -48,8 +56,10 @@ def apply_preset(table: Table, inherits_seeding: bool | None = None) -> Table:
     if "preset" in table:
         layers.append(read_preset(str(table["preset"])))
     if like is not None:
-        layers.append(_read_shipped(DISEASES, str(like), "disease.like: there is no disease"))
-        layers.append({"disease": {"like": like}})
+        ready = read_disease(str(like))
+        layers += [without_keys(ready, "country", "ranges"), {"disease": {"like": like}}]
+        if takes_countrys_seasons(table):
+            layers += [ready["country"], _typical_season(table, str(like))]
     if "season" in table:
         layers.append(season_dates(table["season"]))
     if not layers:
@@ -93,6 +103,23 @@ def _country_keys(table: Table) -> Table:
     if calibrate and Calibrate.method_of(calibrate) == "voronoi":
         keys["calibrate"] = {"curve": "whole"}
     return keys
+
+
+def takes_countrys_seasons(table: Table) -> bool:
+    """They were learnt for a ready disease's own course. Stored run files declare theirs whole."""
+    return table.get("country") is not None and not ("preset" in table or declares_disease(table))
+
+
+def _typical_season(table: Table, like: str) -> Table:
+    if not (past := past_seasons(like, find_country(table["country"]).code)):
+        return {}
+    start = table.get("start") or season_dates(table.get("season", _SEASONS[0]))["start"]
+    with suppress(ValueError):  # validation will refuse it
+        start = as_date(start)
+    keys = past.typical(season_of(start) if isinstance(start, date) else _SEASONS[0])
+    if _section(table, "disease").keys() & {"immune", "immune_by_place"}:
+        del keys["disease.immune_odds"]
+    return set_keys({}, keys)
 
 
 def declares_disease(table: Table) -> bool:

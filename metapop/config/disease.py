@@ -77,11 +77,17 @@ class Disease(Section):
     immune_by_place: dict[str, SharesByAge] = Field(default_factory=dict)
     """By place, at any level, the share immune in place of `immune`; or a table of it by age."""
 
+    immune_odds: Annotated[float, Field(gt=0)] | None = None
+    """A factor on the odds of being immune at the start. At a given R, it sets a season's size."""
+
     immune_year: Whole | None = None
     """The season to take from an immunity study, by its first year. By default the run's own."""
 
     seasonality: Seasonality | None = None
-    """A yearly cosine wave on transmissibility."""
+    """A yearly cosine wave on transmissibility. R and beta are then the year's mean."""
+
+    holiday_strength: Share | None = None
+    """This disease's `calendar.strength`, where that is not set. A fit replaces it."""
 
     @property
     def compartment_names(self) -> tuple[str, ...]:

@@ -64,9 +64,8 @@ def _read_disease(table: Table, name: str, usual: NamedDisease | None) -> NamedD
         own = table["diseases"][name]
         if not isinstance(own, dict):
             raise InputError(f"should be a table of keys, but is {own!r}.")
-        shared = {
-            key: table[key] for key in ("country", "preset", *OF_DISEASES[:3]) if key in table
-        }
+        inherited = ("country", "start", "preset", *OF_DISEASES[:3])
+        shared = {key: table[key] for key in inherited if key in table}
         changes = {key: own[key] for key in _SECTIONS if key in own}
         changes["disease"] = without_keys(own, *_SECTIONS, "protects")
         inherits_seeding = None if usual is None else not usual.seeding.imports

@@ -105,6 +105,9 @@ class Settings(Section):
     backtest: Backtest | None = None
     """The past origins that `metapop backtest` replays, and what it scores them against."""
 
+    draw_seasons: bool | list[str] = False
+    """Whether each run is a season like the country's real ones. A list names the keys to draw."""
+
     draw_from: str | None = None
     """A calibration's or a forecast's folder. Each run draws its season from that fit."""
 
@@ -140,6 +143,11 @@ class Settings(Section):
         return [one.name for key in MEASURE_KEYS for one in getattr(self, key) if one.name]
 
     @property
+    def seasonal_keys(self) -> list[str]:
+        """What `draw_seasons` draws, once loading has made it a list."""
+        return self.draw_seasons if isinstance(self.draw_seasons, list) else []
+
+    @property
     def is_about_arrival(self) -> bool:
         """Whether imports are given by place and date, or changed by an intervention."""
         changed = any(one.imports is not None for one in self.interventions)
@@ -159,7 +167,8 @@ class Settings(Section):
     @property
     def strengths(self) -> tuple[float, float]:
         """How far contacts move in a holiday, and in a closure."""
-        holiday = 1.0 if self.calendar.strength is None else self.calendar.strength
+        given = (self.calendar.strength, self.disease.holiday_strength, 1.0)
+        holiday = next(one for one in given if one is not None)
         return holiday, holiday if self.closing.strength is None else self.closing.strength
 
     @property
@@ -201,5 +210,6 @@ class Settings(Section):
             table[name] = {
                 key: value for key, value in table[name].items() if value not in ([], {})
             }
-        optional = ("first_run", "diseases", "outcomes", "interventions", "campaigns", "uncertain")
+        optional = ["first_run", "diseases", "outcomes", "interventions", "campaigns"]
+        optional += ["draw_seasons", "uncertain"]
         return {key: value for key, value in table.items() if value or key not in optional}

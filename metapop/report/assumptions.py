@@ -93,6 +93,8 @@ def _describe_disease(premises: Premises) -> list[str]:
     compartments = settings.disease.compartments or {}
     r = results["national_reproduction_number"].sel(day_type="regular_weekday").item()
     immune = _describe_immunity(disease["immune"])
+    if odds := disease.get("immune_odds"):
+        immune += f", with the odds of that times {odds:.2f}"
     seeds = _describe_seeds(keys["seeding"])
     seeded = long_date(pd.Timestamp(results["seeded"].values))
     if compartments:
@@ -123,7 +125,7 @@ def _describe_disease(premises: Premises) -> list[str]:
         unless_drawn(
             f"{course} Immune at the start: {immune}.",
             *("disease.latent_days", "disease.infectious_days", "disease.compartments"),
-            "disease.immune",
+            *("disease.immune", "disease.immune_odds"),
         ),
         unless_drawn(by_place, "disease.immune_by_place"),
         _describe_reinfection(results),
@@ -334,7 +336,11 @@ def _describe_imports_and_season(premises: Premises) -> list[str]:
         )
     if season := keys["disease"].get("seasonality"):
         sentences.append(
-            f"Transmissibility swings by {season['amplitude']:.0%} over the year, and is "
-            f"highest on {long_date(pd.Timestamp(season['peak']))}."
+            _unless_drawn(
+                premises,
+                f"Transmissibility swings by {season['amplitude']:.0%} over the year, and is "
+                f"highest on {long_date(pd.Timestamp(season['peak']))}.",
+                "disease.seasonality",
+            )
         )
     return sentences

@@ -6,6 +6,7 @@ from commuting.residents import pupils
 from districts import AgeBands, Places
 from districts.ages import age_span
 from districts.notes import collect_notes, note, warn
+from metapop.config.past_seasons import past_seasons
 from metapop.config.settings import Settings
 from metapop.core.day_types import DayType
 from metapop.models.seeding import Seeding
@@ -79,7 +80,9 @@ def note_assumptions(scenario: Scenario, sources: Sources, disease: str = "") ->
     fitted = settings.calibrate.parameters if settings.calibrate else {}
     imports = settings.seeding.imports_per_million
     keys = {f"{holder}seeding.imports_per_million" for holder in ("", f"diseases.{disease}.")}
-    if imports and keys.isdisjoint(fitted):
+    past = past_seasons(settings.disease.like, settings.country) if settings.country else None
+    is_learnt = past and imports == past.typical(settings.start.year)["seeding.imports_per_million"]
+    if imports and keys.isdisjoint(fitted) and not is_learnt:
         which = f" for {disease}" if disease else ""
         note(
             f"{ASSUMED_IMPORTS}{which}: {imports:g} a day for each million people "

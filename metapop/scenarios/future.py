@@ -53,6 +53,7 @@ def _start_alike(settings: Settings, baseline: Settings) -> bool:
         and settings.seeding == baseline.seeding
         and settings.disease.immune == baseline.disease.immune
         and settings.disease.immune_by_place == baseline.disease.immune_by_place
+        and settings.disease.immune_odds == baseline.disease.immune_odds
         and settings.disease.immune_in == baseline.disease.immune_in
         and settings.disease.compartments == baseline.disease.compartments
         and settings.outcomes == baseline.outcomes

@@ -7,6 +7,8 @@ from operator import or_
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from commuting import Flows
 from districts import AgeBands, InputError, Places
 from districts.ages import YEARS, age_span, is_age
@@ -38,6 +40,7 @@ from metapop.scenarios.assumptions import (
 )
 from metapop.scenarios.commuting import load_flows, warn_of_unused_unit
 from metapop.scenarios.contacts import load_matrices
+from metapop.scenarios.drawn_seasons import draw_seasons, note_seasons, resolve_seasons
 from metapop.scenarios.fitted import drawing_from
 from metapop.scenarios.oldest_band import tell_children_from_adults
 from metapop.scenarios.places import load_places, sample_people
@@ -69,7 +72,9 @@ def load_study(
     with collect_notes() as notes:
         table = apply_preset(run_file.table)
         table = resolve_relative(table, baseline_settings(table))
+        table = resolve_seasons(run_file.table, table, baseline_settings(table))
         settings = baseline_settings(table)
+        note_seasons(settings, run_file.table)
         warn_if_unlike_disease(run_file.table, table, settings)
         sources = replace(
             _load_census(settings, places, run_file.folder), flows=flows, models=models or {}
@@ -79,7 +84,7 @@ def load_study(
         ages_are_open = not (settings.model.ages or settings.model.by_year_of_age)
         table = set_keys(table, _default_ages(settings, sources))
         uncertainty = _load_uncertainty(table, settings, run_file.folder)
-        table = set_keys(table, _central_values(uncertainty))
+        table = set_keys(table, _central_values(uncertainty, settings))
         all_settings = [one.settings for one in scenario_settings(table).values()]
         if ages_are_open and (finer := _finer_ages(all_settings)):
             table = set_keys(table, finer)
@@ -96,7 +101,7 @@ def load_study(
             sources, places=sample_people(census, settings.model.sample, settings.ages)
         )
 
-        extremes = _extreme_tables(table, uncertainty)
+        extremes = _extreme_tables(table, uncertainty, settings)
         for label, extreme in extremes.items():
             with error_context(label):
                 all_settings += [one.settings for one in scenario_settings(extreme).values()]
@@ -247,10 +252,15 @@ def _load_uncertainty(table: Table, settings: Settings, folder: Path) -> Uncerta
         )
     if inputs:
         note(describe_inputs(inputs))
+    seasonal = list(draw_seasons(settings)) if settings.draw_seasons else []
+    runs = settings.first_run + settings.runs
+    quantiles = space_filling(inputs, runs, settings.seed, taken=len(seasonal))
+    drawn = [(one, own) for one, own in seasonal if one.key in settings.seasonal_keys]
+    drawn += zip(inputs, quantiles.T, strict=True)
     return Uncertainty(
         seed=settings.seed,
-        inputs=inputs,
-        quantiles=space_filling(inputs, settings.first_run + settings.runs, settings.seed),
+        inputs=[one for one, _ in drawn],
+        quantiles=np.column_stack([own for _, own in drawn]) if drawn else None,
         fitted=fitted,
         draws_contacts=bool(settings.contacts.posterior) and settings.contacts.draw is None,
     )
@@ -261,15 +271,18 @@ def _fitted_keys(settings: Settings, uncertainty: Uncertainty) -> list[str]:
     return keys + list(settings.calibrate.parameters if settings.calibrate else ())
 
 
-def _central_values(uncertainty: Uncertainty) -> dict[str, Any]:
+def _central_values(uncertainty: Uncertainty, settings: Settings) -> dict[str, Any]:
+    """The keys of `draw_seasons` keep their typical values."""
     medians = uncertainty.fitted.medians if uncertainty.fitted else {}
-    return {**medians, **{one.key: one.central for one in uncertainty.inputs}}
+    inputs = [one for one in uncertainty.inputs if one.key in settings.uncertain]
+    return {**medians, **{one.key: one.central for one in inputs}}
 
 
-def _extreme_tables(table: Table, uncertainty: Uncertainty) -> dict[str, Table]:
+def _extreme_tables(table: Table, uncertainty: Uncertainty, settings: Settings) -> dict[str, Table]:
     """Return the table with each uncertain input at each of its extremes, by a label for errors."""
     return {
         f'uncertain."{one.key}" at {value}': set_keys(table, {one.key: value})
         for one in uncertainty.inputs
+        if one.key in settings.uncertain
         for value in one.extremes
     }

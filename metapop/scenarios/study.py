@@ -139,7 +139,7 @@ class Study:
         Its runs count from 0, unless `values` has `first_run`. With `scenarios` false, only the
         baseline is built.
         """
-        dropped = ["draw_from", "uncertain", *([] if scenarios else ["scenarios"])]
+        dropped = ["draw_seasons", "draw_from", "uncertain", *([] if scenarios else ["scenarios"])]
         dropped += [] if values.get("first_run") else ["first_run"]
         with collect_notes(pass_on=False):  # a fit does this thousands of times
             table = without_keys(set_keys(self.table, values), *dropped)

@@ -1,8 +1,8 @@
-"""The values that runs draw for themselves: from [uncertain], or from a calibration."""
+"""The values that runs draw for themselves: from [uncertain], past seasons or a fit."""
 
 import datetime as dt
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,17 +28,20 @@ _FIXED = (
     *("start", "end", "runs", "seed", "places", "output", "calibrate", "draw_from", "uncertain"),
     *("preset", "model.sample", "model.ages", "model.kind", "model.by_place", "model.stochastic"),
     *("contacts.ages", "first_run", "country", "season", "forecast", "backtest"),
+    "draw_seasons",
 )
 
 
 @dataclass(frozen=True)
 class UncertainInput:
     key: str
-    distribution: UncertainRange | list[Value]
+    distribution: UncertainRange | list[Value] | Callable[[float], Value]  # or its quantiles
     whole: bool = False  # a range of whole numbers
 
     def at(self, quantile: float) -> Value:
         """Return the value at a quantile of its distribution, from 0 to 1."""
+        if callable(self.distribution):
+            return self.distribution(quantile)
         if isinstance(self.distribution, list):
             choices = self.distribution
             return choices[min(int(quantile * len(choices)), len(choices) - 1)]
@@ -235,24 +238,25 @@ class Uncertainty:
         return values
 
 
-def space_filling(inputs: Sequence[UncertainInput], runs: int, seed: int) -> Floats | None:
-    """Return quantiles [run, input] from a scrambled Sobol sequence. More runs keep the earlier.
-
-    The baseline's inputs take its first dimensions, scrambled by themselves, so that a scenario's
-    inputs leave their draws alone.
-    """
-    if not inputs:
-        return None
+def sobol(dimensions: int, runs: int, seed: int, *labels: int) -> Floats:
+    """Return quantiles [run, dimension] from a scrambled sequence. More runs keep the earlier."""
     from scipy.stats import qmc
 
-    def sobol(dimensions: int, *labels: int) -> Floats:
-        rng = generator(run_stream(seed, 0), Purpose.UNCERTAIN_INPUTS, *labels)
-        return qmc.Sobol(dimensions, seed=rng).random_base2(math.ceil(math.log2(runs)))[:runs]
+    rng = generator(run_stream(seed, 0), Purpose.UNCERTAIN_INPUTS, *labels)
+    return qmc.Sobol(dimensions, seed=rng).random_base2(math.ceil(math.log2(runs)))[:runs]
 
-    of_baseline = np.array([not one.key.startswith("scenarios.") for one in inputs])
-    shared = int(of_baseline.sum())
+
+def space_filling(inputs: Sequence[UncertainInput], runs: int, seed: int, taken: int) -> Floats:
+    """Return quantiles [run, input], from the dimensions after those that are `taken`.
+
+    The baseline's inputs come first, scrambled by themselves, so that a scenario's inputs leave
+    their draws alone.
+    """
+    of_baseline = np.array([not one.key.startswith("scenarios.") for one in inputs], bool)
+    shared = taken + int(of_baseline.sum())
     quantiles = np.empty((runs, len(inputs)))
-    quantiles[:, ~of_baseline] = sobol(len(inputs), 1)[:, shared:]
-    if shared:
-        quantiles[:, of_baseline] = sobol(shared)
+    if not of_baseline.all():
+        quantiles[:, ~of_baseline] = sobol(taken + len(inputs), runs, seed, 1)[:, shared:]
+    if of_baseline.any():
+        quantiles[:, of_baseline] = sobol(shared, runs, seed)[:, taken:]
     return quantiles
