@@ -8,6 +8,7 @@ from districts.arguments import checked
 from districts.places import NATION
 from metapop.config.countries import all_countries, find_country
 from metapop.config.defaults import season_dates, season_of
+from metapop.config.past_seasons import diseases_with_seasons, past_seasons
 from metapop.io.inputs.countries import read_country_places
 from metapop.scenarios.country_calendar import describe_calendar
 
@@ -23,7 +24,7 @@ def countries(country: str | None = None, season: int | None = None) -> pd.DataF
     Returns:
         A row for each country, indexed by ISO code: its `name`, `people`, number of `places`, the
         `levels` from finest to coarsest, and the basis of its `population`, `commuting`,
-        `contacts` and `calendar`.
+        `contacts`, `calendar`, `influenza_seasons` and `rsv_seasons`.
 
     Examples:
         >>> print(metapop.countries("FR").loc["FR", "places"])
@@ -44,4 +45,6 @@ def countries(country: str | None = None, season: int | None = None) -> pd.DataF
             "contacts": str(one.contacts),
             "calendar": describe_calendar(one, season),
         }
+        for disease in diseases_with_seasons():
+            rows[one.code][f"{disease}_seasons"] = str(past_seasons(disease, one.code))
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("code")

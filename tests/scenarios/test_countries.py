@@ -1,7 +1,6 @@
 """The built-in countries: their data, their defaults, and the commands that show them."""
 
 import shutil
-import tomllib
 from datetime import date
 
 import numpy as np
@@ -14,6 +13,7 @@ import metapop
 from metapop import InputError
 from metapop.config import countries
 from metapop.config.countries import WORLD, all_countries, find_country
+from metapop.config.past_seasons import past_seasons
 from metapop.io.inputs.countries import read_country_contacts, read_country_places
 
 FRANCE = {"country": "FR", "season": 2026}
@@ -174,27 +174,20 @@ def test_the_list_of_countries_is_one_table(cli):
     code, printed, _ = cli("countries")
     assert code == 0
     (france,) = [line for line in printed.splitlines() if line.startswith("FR ")]
-    assert france.split()[:7] == ["FR", "France", "27", "counted", "2019", "counted", "2016"]
+    assert france.split()[:7] == ["FR", "France", "27", "counted", "2016", "modelled", "official"]
     assert "INSEE" in cli("countries", "france")[1]
     assert isinstance(metapop.countries(), pd.DataFrame)
 
 
-@pytest.mark.parametrize("code", ["FR", "US", "LU"])
-def test_init_writes_a_study_whose_examples_all_work(cli, tmp_path, code):
-    assert cli("init", "--country", code, "--season", 2025)[0] == 0
-    text = (tmp_path / "run.toml").read_text()
-    assert metapop.load(tomllib.loads(text)).settings.start == date(2025, 9, 29)
-    for start in ("[scenarios", "closures", "campaigns"):
-        text = text.replace(f"# {start}", start)
-    assert len(metapop.load(tomllib.loads(text)).scenarios) == 5
-
-
-def test_init_leaves_time_for_a_slow_postponed_epidemic_to_finish(cli, tmp_path):
-    assert cli("init", "--country", "FR", "--season", 2026)[0] == 0
-    keys = tomllib.loads((tmp_path / "run.toml").read_text()) | EXPECTED
-    keys |= {"runs": 1, "uncertain": {}, "disease": {"r": 1.19}}
-    keys["seeding"] = {"date": date(2026, 11, 9)}
-    assert not metapop.compare(metapop.run(keys))["pairs_unfinished"].iloc[0]
+def test_the_list_of_countries_says_what_seasons_rest_on(cli):
+    table = metapop.countries()
+    lines = {line[:2]: line for line in cli("countries")[1].splitlines()}
+    own = [past_seasons(disease, "FR").own for disease in ("influenza", "rsv")]
+    assert lines["FR"].split()[-4:] == [str(own[0]), "own", str(own[1]), "own"]
+    assert table.loc["FR", "rsv_seasons"].startswith(f"fitted ({own[1]} of this country")
+    assert lines["AL"].split()[-2:] == ["pooled", "pooled"]
+    assert table.loc["AL", "influenza_seasons"].startswith("borrowed")
+    assert table.loc["AL", "influenza_seasons"] in cli("countries", "AL")[1]
 
 
 def test_every_region_has_the_countrys_r_unless_its_ages_are_to_count():

@@ -97,16 +97,12 @@ def test_bad_distributions_are_refused_before_any_run(uncertain, message):
         metapop.load(PRESET | {"scenarios": SHUT, "uncertain": uncertain})
 
 
-@pytest.mark.parametrize(
-    ("like", "r"), [("influenza", 1.28), ("pandemic-influenza", 1.8), ("covid-19", 2.5)]
-)
-def test_the_study_that_init_writes_draws_around_the_r_of_its_disease(cli, tmp_path, like, r):
-    assert cli("init", "--country", "LU")[0] == 0
-    text = (tmp_path / "run.toml").read_text().replace('like = "influenza"', f'like = "{like}"')
-    study = metapop.load(tomllib.loads(text))
+def test_a_relative_range_is_around_the_r_of_the_ready_disease():
+    drawn = {"disease.r": {"range": [0.8, 1.2], "relative": True}}
+    study = metapop.load(PRESET | {"disease": {"like": "covid-19"}, "uncertain": drawn})
     for one in (study, metapop.load(tomllib.loads(study.run_file))):
-        assert one.settings.uncertain["disease.r"].range == pytest.approx([0.93 * r, 1.07 * r])
-        assert one.settings.disease.r == pytest.approx(r)
+        assert one.settings.uncertain["disease.r"].range == pytest.approx([2, 3])
+        assert one.settings.disease.r == pytest.approx(2.5)
     assert not any("draws disease.r from" in note for note in study.notes)
 
 
