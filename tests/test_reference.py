@@ -114,8 +114,9 @@ def accepts():
 
 def test_the_schema_accepts_every_run_file(accepts, cli, tmp_path):
     assert cli("init", "preset.toml")[0] == cli("init", "fr.toml", "--country", "FR")[0] == 0
-    paths = [*ROOT.glob("runs/**/*.toml"), *ROOT.glob("metapop/data/diseases/*.toml")]
-    texts = [path.read_text() for path in [*paths, *tmp_path.glob("*.toml")]]
+    texts = [path.read_text() for path in [*ROOT.glob("runs/**/*.toml"), *tmp_path.glob("*.toml")]]
+    for path in ROOT.glob("metapop/data/diseases/*.toml"):
+        texts.append(path.read_text().partition("\n[country.")[0])  # the rest is no run file's
     for page in ROOT.glob("docs/*.md"):
         texts += re.findall("```toml\n(.*?)```", page.read_text(), re.S)
     texts += ['country = "FR"\nseason = 2026', "uncertain.disease.r.range = [1.2, 1.4]"]

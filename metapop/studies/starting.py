@@ -85,9 +85,9 @@ def country_study(name: str, disease: str, season: int | None) -> str:
 def _monday_before(peak: pd.Timestamp, results: xr.Dataset) -> dt.date:
     """Return the last Monday of school from which a closure is over by the peak."""
     away = results["holiday"].weighted(results["population"].sum("age")).mean("patch").to_series()
-    school = away.index[(away < 0.5) & (away.index.weekday < 5) & (away.index <= peak)]
+    school = away.index[(away < 0.5) & (away.index.day_of_week < 5) & (away.index <= peak)]
     in_time = school[: 1 - _SCHOOL_DAYS]
-    monday: dt.date = in_time[in_time.weekday == 0][-1].date()
+    monday: dt.date = in_time[in_time.day_of_week == 0][-1].date()
     return monday
 
 
