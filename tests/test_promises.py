@@ -218,3 +218,20 @@ def test_the_forecasts_of_release_0_2_open_and_run_again(stored, study):
         write_report(kept, "report.html")
         again = getattr(metapop, study)(tomllib.loads(kept.attrs["run_file"]))
         assert {name: again[name].sizes for name in kept} == {n: v.sizes for n, v in kept.items()}
+
+
+@pytest.mark.parametrize("stored", ["release-0.2"], indirect=True)
+@pytest.mark.parametrize("parameters", [{}, {"disease.r": {"range": [1.2, 1.5]}}])
+def test_a_short_run_file_draws_from_an_old_fit_in_the_season_that_it_had(stored, parameters):
+    short = tomllib.loads(Path("forecast.toml").read_text())
+    with metapop.open_results("forecast.nc") as kept:  # with all the defaults of its day
+        old = tomllib.loads(kept.attrs["run_file"])
+    search = {"parameters": parameters, "runs": 1, "levels": 2} if parameters else {}
+    old["calibrate"] = short["calibrate"] | search
+    metapop.calibrate(old, out="fit", threads=1)
+    keys = {"draw_from": "fit", "runs": 2}
+    whole, again = (metapop.run(one | keys) for one in (old, short))
+    for name in ("incidence", "illness", "admissions"):
+        xr.testing.assert_equal(again[name], whole[name])
+    assert again.attrs["warnings"] == whole.attrs["warnings"]
+    assert "typical" not in again.attrs["notes"]

@@ -71,7 +71,8 @@ class Calendar(Section):
     strength: Share | None = None
     """How far a holiday moves contacts from the school week's toward the holiday's.
 
-    By default `disease.holiday_strength`, or else all the way. The smoother then fits it.
+    By default `disease.holiday_strength`, or else all the way. The smoother then fits it, unless
+    its `parameters` hold a `holiday_strength`.
     """
 
     mixing: DayRule = "calendar"

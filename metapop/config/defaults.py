@@ -38,11 +38,14 @@ def read_country_defaults() -> Table:
     return tomllib.loads((PRESETS / f"{_COUNTRY_PRESET}.toml").read_text("utf-8"))
 
 
-def apply_preset(table: Table, inherits_seeding: bool | None = None) -> Table:
+def apply_preset(
+    table: Table, inherits_seeding: bool | None = None, fitted: Table | None = None
+) -> Table:
     """Return the table laid over what it inherits: its country, preset, disease and season.
 
     With [diseases], each inherits for itself (see diseases.py), so those sections stay as given.
     By default, a table with `seeding.imports` inherits no seeding: one airport means one airport.
+    `fitted` is the run file of a fit that it draws from, whose season replaces the country's.
     """
     if table.get("diseases"):
         shared = without_keys(apply_preset(without_keys(table, *OF_DISEASES)), *OF_DISEASES)
@@ -59,7 +62,8 @@ def apply_preset(table: Table, inherits_seeding: bool | None = None) -> Table:
         ready = read_disease(str(like))
         layers += [without_keys(ready, "country", "ranges"), {"disease": {"like": like}}]
         if takes_countrys_seasons(table):
-            layers += [ready["country"], _typical_season(table, str(like))]
+            season = [ready["country"], _typical_season(table, str(like))]
+            layers += [_as_fitted(one, fitted, like) for one in season] if fitted else season
     if "season" in table:
         layers.append(season_dates(table["season"]))
     if not layers:
@@ -120,6 +124,16 @@ def _typical_season(table: Table, like: str) -> Table:
     if _section(table, "disease").keys() & {"immune", "immune_by_place"}:
         del keys["disease.immune_odds"]
     return set_keys({}, keys)
+
+
+def _as_fitted(keys: Table, fitted: Table, like: object) -> Table:
+    """A fit's values hold only beside the rest that it was made with, and defaults may change."""
+    if _section(fitted, "disease").get("like") != like:
+        return {}
+    return {
+        section: {key: value for key, value in _section(fitted, section).items() if key in own}
+        for section, own in keys.items()
+    }
 
 
 def declares_disease(table: Table) -> bool:

@@ -87,7 +87,7 @@ class Disease(Section):
     """A yearly cosine wave on transmissibility. R and beta are then the year's mean."""
 
     holiday_strength: Share | None = None
-    """This disease's `calendar.strength`, where that is not set. A fit replaces it."""
+    """This disease's `calendar.strength`, where that is neither set nor fitted."""
 
     @property
     def compartment_names(self) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from districts import InputError
 from districts.arrays import Counts, Floats
 from districts.notes import collect_notes, warn
+from metapop.config.defaults import read_country_defaults
 from metapop.config.prior import Prior
 from metapop.config.settings import MEASURE_KEYS
 from metapop.config.uncertain import UncertainRange
@@ -146,7 +147,8 @@ def _fitted_keys(study: Study) -> Space:
     if settings.calibrate and settings.calibrate.method == "smoother":
         given = checked_space(study, dict(settings.calibrate.parameters))
     drawn = settings.uncertain.get(STRENGTH)
-    if STRENGTH in given.priors or (settings.calendar.strength is not None and not drawn):
+    is_given = any(key == STRENGTH or key.endswith(".holiday_strength") for key in given.priors)
+    if is_given or (settings.calendar.strength is not None and not drawn):
         return given
     ends = drawn.range if isinstance(drawn, UncertainRange) else [0.0, 1.0]
     prior = Prior.model_validate({"range": ends})
@@ -325,7 +327,10 @@ def _fit_past_season(study: Study, table: StreamTable, year: int) -> dict[str, F
     values: dict[str, object] = {"start": start, "end": start + (settings.end - settings.start)}
     values |= {key: [] for key in MEASURE_KEYS}
     values |= {"calendar": {"holidays": settings.as_table()["calendar"].get("holidays")}}
-    values |= {"seeding": {"imports_per_million": 0.3}, "calibrate.parameters": {}}
+    # Other seeding belongs to this season's dates. Seasonal forcing repeats each year by itself.
+    usual = read_country_defaults()["seeding"]
+    imports = settings.seeding.imports_per_million or usual["imports_per_million"]
+    values |= {"seeding": {"imports_per_million": imports}, "calibrate.parameters": {}}
     try:
         with collect_notes(pass_on=False):
             study = study.with_values(values, scenarios=False)

@@ -427,6 +427,12 @@ class SeasonResults:
                 f"strength from other changes in transmission. {STRENGTH} {basis}, and the effect "
                 "of a closure hangs on it."
             )
+        own = {one.strengths[0] for one in self.study.settings.by_disease.values()}
+        if STRENGTH in keys and len(own) > 1:
+            note(
+                f"One fitted {STRENGTH} replaces each disease's holiday_strength. To keep them "
+                "apart, fit one as a parameter: diseases.NAME.holiday_strength."
+            )
         if untold:
             note(f"The data say little of {format_list(untold)}: the value is the prior's.")
         if measures := [key for key in keys if key.startswith(("interventions", "closures"))]:

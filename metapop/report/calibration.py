@@ -209,10 +209,13 @@ def _implied_table(calibration: xr.Dataset) -> TextTable:
     disease = calibration.attrs.get("first_disease")
     when = "at the start" if disease is None else "to the peak"  # a season's R drifts
     of = f" of {disease}" if disease else ""
+    r = {"r": when}
+    if (calibration.get("highest_r", calibration["r"]) != calibration["r"]).any():
+        r = {"highest_r": "at its seasonal highest", "r": "as the year's mean"}
     rows = [
         row(f"Reporting share, of {calibration.attrs['reported']}", "reporting", percent),
         row(f"Background, per 100,000 a {period}", "background", format_number),
-        row(f"R{of} {when}, in term time", "r", "{:.2f}".format),
+        *(row(f"R{of} {words}, in term time", name, "{:.2f}".format) for name, words in r.items()),
         row(f"Attack rate{of}, over the whole run", "attack_rate", percent),
     ]
     if not any(spread for *_, spread in rows):

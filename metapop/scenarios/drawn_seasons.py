@@ -22,6 +22,8 @@ from metapop.scenarios.uncertainty import UncertainInput, sobol
 
 STRENGTH = "disease.holiday_strength"
 SEASONS_ARE = "Seasons are"  # how the notes on them begin
+NOT_DRAWN = ("draw_seasons has no seasons of", "The run file's own values take the place of")
+OWN_R = "Your own R or beta"
 _KEYS = (*SCALES, STRENGTH)
 _RAREST = 0.001  # the quantile at which a key's draws stop, on either side
 _NORMAL = NormalDist()
@@ -75,7 +77,7 @@ def resolve_seasons(given: Table, table: Table, settings: Settings) -> Table:
         raise InputError(f"draw_seasons: {_why_no_seasons(settings)}")
 
     if alike := [name for name in settings.diseases if name not in diseases]:
-        note(f"draw_seasons has no seasons of {', '.join(alike)}, which it leaves as they are.")
+        note(f"{NOT_DRAWN[0]} {', '.join(alike)}, which it leaves as they are.")
     drawable = {_key_of(name, key): (name, key) for name in diseases for key in _KEYS}
     asked = settings.seasonal_keys or list(drawable)
     refuse(
@@ -86,7 +88,7 @@ def resolve_seasons(given: Table, table: Table, settings: Settings) -> Table:
     settled = varied if is_list else [*own, *varied]
     keys = [key for key in asked if not _is_settled(*drawable[key], settled)]
     if kept := [key for key in asked if key not in keys]:
-        note(f"The run file's own values take the place of draw_seasons for {', '.join(kept)}.")
+        note(f"{NOT_DRAWN[1]} draw_seasons for {', '.join(kept)}.")
     return table | {"draw_seasons": keys}
 
 
@@ -108,7 +110,7 @@ def _note_own_r(diseases: dict[str, Settings], given: list[str]) -> None:
         is_inherited = not _is_settled(name, "disease.seasonality.amplitude", given)
         if swing and is_inherited and _is_settled(name, "disease.r", given):
             note(
-                f"Your own R or beta{name and f' of {name}'} is the mean over the year. The "
+                f"{OWN_R}{name and f' of {name}'} is the mean over the year. The "
                 f"country's typical season raises it by {swing.amplitude:.0%} in winter. For a "
                 f"constant one, set {_key_of(name, 'disease.seasonality.amplitude')} = 0."
             )

@@ -10,19 +10,39 @@ import xarray as xr
 from districts import InputError
 from districts.errors import refuse
 from districts.notes import Level, Note, collect_notes, note, repeat_notes, warn
+from metapop.config.overriding import without_keys
 from metapop.config.settings import MEASURE_KEYS
 from metapop.core.labels import BASELINE, REPORTED
 from metapop.io.inputs.parameters import ParameterSample, read_parameter_sample
 from metapop.io.outputs.netcdf import CALIBRATION
 from metapop.models.disease_table import INFECTIONS
 from metapop.scenarios.assumptions import ASSUMED_IMPORTS
+from metapop.scenarios.drawn_seasons import NOT_DRAWN, OWN_R, SEASONS_ARE
 from metapop.scenarios.future import refuse_changes_to_the_past
-from metapop.scenarios.study import Study
-from metapop.scenarios.uncertainty import UncertainInput, describe_inputs
+from metapop.scenarios.study import Study, build_scenarios
+from metapop.scenarios.uncertainty import UncertainInput, describe_inputs, space_filling
 from metapop.schedule.schedule import UNFITTED
 
 FROM_FIT = "From the fit: "
 _KEPT = ("draw_from", "uncertain")  # `with_values` drops them, but results name them
+
+
+def for_fitting(study: Study) -> Study:
+    """Return a study as every fit and forecast takes it: the data give the season, not a draw."""
+    if not any(one.text.startswith(SEASONS_ARE) for one in study.all_notes):
+        return study
+    text = "What is neither set nor fitted is as in the country's typical season."
+    if study.settings.draw_seasons:
+        text += " The fit takes the place of draw_seasons."
+        settings, table = study.settings, without_keys(study.table, "draw_seasons")
+        inputs = [one for one in study.uncertainty.inputs if one.key in settings.uncertain]
+        quantiles = space_filling(inputs, settings.first_run + settings.runs, settings.seed, 0)
+        with collect_notes(pass_on=False):
+            scenarios = build_scenarios(table, study.sources.copy(), study.resolution)
+        draws = replace(study.uncertainty, inputs=inputs, quantiles=quantiles if inputs else None)
+        study = replace(study, table=table, scenarios=scenarios, uncertainty=draws)
+    notes = [x for x in study.all_notes if not x.text.startswith((SEASONS_ARE, *NOT_DRAWN))]
+    return replace(study, all_notes=(*notes, Note(text)))
 
 
 def drawing_from(study: Study, fit: ParameterSample, stochastic: bool = False) -> Study:
@@ -34,11 +54,13 @@ def drawing_from(study: Study, fit: ParameterSample, stochastic: bool = False) -
         stochastic: Whether to add chance to seasons, which then stray from the data.
     """
     seasons, uncertainty, values = fit.seasons, study.uncertainty, dict(fit.medians)
-    old_notes, table = study.all_notes, dict(study.table)
+    old_notes = tuple(one for one in study.all_notes if not one.text.startswith(SEASONS_ARE))
+    table = dict(study.table)
     if fit is uncertainty.fitted:  # by `draw_from`; a fit's own scenarios count runs from 0
         values["first_run"] = study.settings.first_run
     with collect_notes() as notes:
         fit = _hand_on(study, fit)
+        _warn_of_replaced_strengths(study, fit)
         if fit.has_seasons:
             require_compartments(study)
             if seasons.attrs["origin_day"]:  # a forecast's scenarios branch off its baseline
@@ -69,6 +91,19 @@ def drawing_from(study: Study, fit: ParameterSample, stochastic: bool = False) -
     )
 
 
+def _warn_of_replaced_strengths(study: Study, fit: ParameterSample) -> None:
+    usual = study.settings.by_disease
+    for name, scenario in study.scenarios.items() if "calendar.strength" in fit.medians else ():
+        if scenario.settings.calendar.strength == study.settings.calendar.strength and any(
+            own.disease.holiday_strength != usual[disease].disease.holiday_strength
+            for disease, own in scenario.settings.by_disease.items()
+        ):
+            warn(
+                f"scenarios.{name}: holiday_strength has no effect, as the fit's calendar.strength "
+                "replaces it. Set calendar.strength in the scenario instead."
+            )
+
+
 def _warnings_of_capped_shares(study: Study) -> list[Note]:
     """Expected values can follow a table past a share of 1, but whole people cannot."""
     names = {
@@ -90,6 +125,8 @@ def still_true(notes: Iterable[Note], study: Study, seasons: xr.Dataset) -> tupl
     outdated = [describe_inputs(study.uncertainty.inputs)]
     if any(key.endswith("seeding.imports_per_million") for key in seasons["figure"].values):
         outdated.append(ASSUMED_IMPORTS)
+    if not seasons["beta"].isnull().all():
+        outdated.append(OWN_R)
     return tuple(one for one in notes if not one.text.startswith(tuple(outdated)))
 
 

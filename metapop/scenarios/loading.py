@@ -30,8 +30,8 @@ from metapop.config.settings import Settings
 from metapop.contacts.matrix import single_years
 from metapop.core.labels import BASELINE
 from metapop.core.limits import MOST_PATCH_DAYS, MOST_PEOPLE
-from metapop.io.inputs.parameters import read_parameter_sample
-from metapop.io.inputs.run_file import RunFile
+from metapop.io.inputs.parameters import ParameterSample, read_parameter_sample
+from metapop.io.inputs.run_file import RunFile, parse_toml
 from metapop.scenarios.assumptions import (
     note_assumptions,
     note_diseases,
@@ -70,7 +70,8 @@ def load_study(
 ) -> Study:
     """Return a run file's study. The other arguments are those of `metapop.load`."""
     with collect_notes() as notes:
-        table = apply_preset(run_file.table)
+        fit = _read_fit(run_file)
+        table = apply_preset(run_file.table, fitted=parse_toml(fit.run_file) if fit else None)
         table = resolve_relative(table, baseline_settings(table))
         table = resolve_seasons(run_file.table, table, baseline_settings(table))
         settings = baseline_settings(table)
@@ -83,7 +84,7 @@ def load_study(
 
         ages_are_open = not (settings.model.ages or settings.model.by_year_of_age)
         table = set_keys(table, _default_ages(settings, sources))
-        uncertainty = _load_uncertainty(table, settings, run_file.folder)
+        uncertainty = _load_uncertainty(table, settings, fit)
         table = set_keys(table, _central_values(uncertainty, settings))
         all_settings = [one.settings for one in scenario_settings(table).values()]
         if ages_are_open and (finer := _finer_ages(all_settings)):
@@ -238,12 +239,18 @@ def _finer_ages(scenarios: list[Settings]) -> dict[str, object]:
     return {"model.ages": list(ages.starts)}
 
 
-def _load_uncertainty(table: Table, settings: Settings, folder: Path) -> Uncertainty:
+def _read_fit(run_file: RunFile) -> ParameterSample | None:
+    name = run_file.table.get("draw_from")
+    if not (name and isinstance(name, str)):  # validation will refuse any other type
+        return None
+    with error_context("draw_from"):
+        return read_parameter_sample(run_file.folder / name)
+
+
+def _load_uncertainty(
+    table: Table, settings: Settings, fitted: ParameterSample | None
+) -> Uncertainty:
     inputs = uncertain_inputs(table, settings)
-    fitted = None
-    if settings.draw_from:
-        with error_context("draw_from"):
-            fitted = read_parameter_sample(folder / settings.draw_from)
     if fitted and not fitted.has_seasons:
         refuse(
             f'uncertain."{one.key}": is drawn from the calibration already.'

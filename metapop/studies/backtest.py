@@ -18,9 +18,9 @@ from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import file_attributes, stored_notes
 from metapop.io.outputs.netcdf import Record
 from metapop.report.inputs_text import describe_notes, describe_study
-from metapop.scenarios.loading import load_study
 from metapop.scenarios.study import Study
-from metapop.studies.runner import Finished, Job, StudyKind
+from metapop.studies.runner import Finished, Job
+from metapop.studies.seasons import kind_of_fit
 
 CELLS, NOTES = "scores.csv", "notes.csv"
 
@@ -95,4 +95,4 @@ def _describe(backtest: xr.Dataset) -> Text:
     return [*describe_backtest(backtest), *describe_notes(stored_notes(backtest))]
 
 
-KIND = StudyKind(load=load_study, check=_check, run=_run, describe=_describe)
+KIND = kind_of_fit(_check, _run, _describe)

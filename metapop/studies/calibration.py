@@ -34,12 +34,17 @@ from metapop.io.outputs.labels import note_attributes, stored_notes
 from metapop.io.outputs.netcdf import FORECAST, SEASONS
 from metapop.report.inputs_text import describe_notes
 from metapop.scenarios.fitted import still_true, without_its_fit
-from metapop.scenarios.loading import load_study
 from metapop.scenarios.study import Study
 from metapop.studies.epidemic import describe_plan, simulate
 from metapop.studies.forecast import forecast_of
-from metapop.studies.runner import Finished, Job, StudyKind
-from metapop.studies.seasons import SCENARIOS, fit_seasons, run_scenarios, write_seasons
+from metapop.studies.runner import Finished, Job
+from metapop.studies.seasons import (
+    SCENARIOS,
+    fit_seasons,
+    kind_of_fit,
+    run_scenarios,
+    write_seasons,
+)
 
 FITTED = "fitted.toml"
 
@@ -184,4 +189,4 @@ def _fitted_run_file(calibration: xr.Dataset, study: Study, folder: Path) -> str
     return as_toml(with_paths_from(table, study.sources.folder, folder))
 
 
-KIND = StudyKind(load=load_study, check=_check, run=_run, describe=_describe)
+KIND = kind_of_fit(_check, _run, _describe)

@@ -23,10 +23,9 @@ from metapop.io.outputs.labels import file_attributes, stored_notes
 from metapop.io.outputs.netcdf import FORECAST_SEASONS
 from metapop.report.inputs_text import describe_notes, describe_study
 from metapop.scenarios.future import refuse_changes_to_the_past
-from metapop.scenarios.loading import load_study
 from metapop.scenarios.study import Study
-from metapop.studies.runner import Finished, Job, StudyKind
-from metapop.studies.seasons import fit_seasons, run_scenarios, write_seasons
+from metapop.studies.runner import Finished, Job
+from metapop.studies.seasons import fit_seasons, kind_of_fit, run_scenarios, write_seasons
 
 QUANTILES, PEAKS = "forecast.csv", "peak.csv"
 
@@ -121,4 +120,4 @@ def _describe(forecast: xr.Dataset, leave_out: tuple[Note, ...] = ()) -> Text:
     return [*describe_forecast(forecast), *describe_notes(notes)]
 
 
-KIND = StudyKind(load=load_study, check=_check, run=_run, describe=_describe)
+KIND = kind_of_fit(_check, _run, _describe)

@@ -1,6 +1,6 @@
 """The steps that a calibration and a forecast share: fit seasons, and run scenarios in them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import xarray as xr
@@ -8,6 +8,7 @@ import xarray as xr
 from districts.notes import Level, Note, collect_notes, repeat_notes
 from metapop.analysis.premises import Premises, describe_closing
 from metapop.analysis.text import Text, wrap
+from metapop.ensemble.execution import Execution
 from metapop.ensemble.simulation import Simulation
 from metapop.ensemble.workers import show_progress
 from metapop.inference.season_fit import Outlook, PastSeason, SeasonProblem, fit_season
@@ -16,12 +17,27 @@ from metapop.io.inputs.parameters import ParameterSample
 from metapop.io.outputs.files import atomic_write
 from metapop.io.outputs.netcdf import write_dataset
 from metapop.report.results_text import describe_arrivals, describe_comparison
-from metapop.scenarios.fitted import FROM_FIT, drawing_from, without_its_fit
+from metapop.scenarios.fitted import FROM_FIT, drawing_from, for_fitting, without_its_fit
+from metapop.scenarios.loading import load_study
 from metapop.scenarios.study import Study
 from metapop.studies.epidemic import simulate
-from metapop.studies.runner import Job
+from metapop.studies.runner import Finished, Job, StudyKind
 
 SCENARIOS = "scenarios"  # a results folder, inside the fit's
+
+
+def kind_of_fit(
+    check: Callable[[Study, int], Text],
+    run: Callable[[Study, Execution], Finished],
+    describe: Callable[[xr.Dataset], Text],
+) -> StudyKind[Study]:
+    """Return a kind whose study, which may have been loaded for any job, is made ready to fit."""
+    return StudyKind(
+        load=load_study,
+        check=lambda study, threads: check(for_fitting(study), threads),
+        run=lambda study, execution: run(for_fitting(study), execution),
+        describe=describe,
+    )
 
 
 def fit_seasons(problem: SeasonProblem, outlook: Outlook | None, job: Job) -> SeasonResults:

@@ -130,10 +130,10 @@ def outlook(tmp_path_factory):
     def rule(above):
         return {"closures": [{"by": "nation", "of": "reported", "above": above, "days": 7}]}
 
-    scenarios = {"close": CLOSE, "same": {"disease": {"r": 1.28}}, "low": rule(1)}
-    scenarios |= {"higher": {"disease": {"r": 1.35}}, "high": rule(20_000), "near": rule(450)}
+    scenarios = {"close": CLOSE, "same": {"disease": {"r": 1.1}}, "low": rule(1)}
+    scenarios |= {"higher": {"disease": {"r": 1.16}}, "high": rule(20_000), "near": rule(450)}
     keys = BELGIUM | ORIGIN | {"runs": 40, "scenarios": scenarios}
-    keys["disease"] = {"immune_by_place": {"Brussels": 1.0}}
+    keys["disease"] = {"r": 1.1, "immune_by_place": {"Brussels": 1.0}}
     folder = tmp_path_factory.mktemp("outlook")
     return folder, *with_scenarios(metapop.forecast, folder, keys)
 
@@ -166,7 +166,7 @@ def test_a_forecasts_scenarios_share_its_past_and_its_immunity(outlook):
     assert scenarios["incidence"].sel(patch="BE10").sum() == 0
     r = scenarios["r"].to_series()
     assert r["same"] == r["baseline"]
-    assert r["higher"] / r["baseline"] == pytest.approx(1.35 / 1.28, rel=1e-3)
+    assert r["higher"] / r["baseline"] == pytest.approx(1.16 / 1.1, rel=1e-3)
 
 
 def test_a_rule_on_reports_takes_the_tables_unit(outlook):
@@ -205,7 +205,8 @@ def test_a_fits_notes_agree_with_its_figures(tmp_path):
 
 
 def test_a_baseline_that_is_a_little_off_its_data_is_warned_of(tmp_path):
-    metapop.calibrate(NATION | {"calibrate": ILI | {"end": "2016-12-04"}}, out=tmp_path, threads=1)
+    keys = {"calibrate": ILI | {"end": "2016-12-04"}, "seeding": {"imports_per_million": 0.3}}
+    metapop.calibrate(NATION | keys, out=tmp_path, threads=1)
     for imports, is_off in {0.3: False, 0.31: True}.items():
         keys = {"draw_from": tmp_path, "seeding": {"imports_per_million": imports}}
         warnings = metapop.run(NATION | keys, runs=1).attrs["warnings"]
@@ -269,7 +270,7 @@ def test_a_searchs_warnings_and_scaling_travel_with_it(tmp_path):
     keys["model"] = {"stochastic": False}
     admissions = 4 * weekly(metapop.run(keys)["admissions"][0, 0])[:-1]
     search = {"observed": as_table(admissions), "of": "admissions", "runs": 1, "levels": 8}
-    search["parameters"] = {"disease.r": {"range": [1.2, 1.4]}}
+    search["parameters"] = {"disease.r": {"range": [1.05, 1.25]}}
     metapop.calibrate(keys | {"calibrate": search}, out=tmp_path, threads=1)
     for source in (tmp_path / "fitted.toml", keys | {"draw_from": tmp_path}):
         results = metapop.run(source)
@@ -348,3 +349,46 @@ def test_two_strains_are_fitted_together_and_scenarios_go_on_from_that(tmp_path,
     np.testing.assert_allclose(found[0], real.sum(["time", "patch"]), rtol=0.1)
     assert found[1, 0] == pytest.approx(found[0, 0].item()) and found[1, 1] < 0.8 * found[0, 1]
     assert "not the one" not in metapop.run(tmp_path / "fitted.toml", runs=1).attrs["warnings"]
+
+
+SEARCH = {"parameters": {"disease.r": {"range": [1.0, 1.3]}}, "runs": 1, "levels": 2}
+FILTER = {"parameters": SEARCH["parameters"], "method": "filter", "particles": 40}
+
+
+@pytest.mark.parametrize(
+    ("job", "method"),
+    [
+        *[(metapop.calibrate, method) for method in ({}, SEARCH, FILTER)],
+        *[(job, {}) for job in (metapop.forecast, metapop.backtest)],
+    ],
+)
+def test_a_fit_takes_the_place_of_drawn_seasons(tmp_path, job, method):
+    keys = NATION | ORIGIN | {"runs": 2, "calibrate": ILI | {"end": "2017-01-15"} | method}
+    keys |= {"backtest": {"origins": ["2016-12-14"]}, "scenarios": {"close": CLOSE}}
+    drawn = job(keys | {"draw_seasons": True}, out=tmp_path, threads=1, report=False)
+    typical = job(keys, threads=1)
+    xr.testing.assert_equal(drawn, typical)
+    assert drawn.attrs["run_file"] == typical.attrs["run_file"]
+    said = [drawn.attrs["notes"]]
+    for path in tmp_path.glob("*/results.nc"):
+        with metapop.open_results(path) as runs:
+            said.append(runs.attrs["notes"])
+    for notes in said:
+        assert notes.count("draw_seasons") == notes.count("takes the place of draw_seasons") == 1
+        assert "Seasons are" not in notes and "uncertain" not in notes
+
+
+def test_a_fit_gives_r_at_its_highest_and_as_the_years_mean():
+    fit = metapop.calibrate(NATION | {"disease": {"r": 1.1, "seasonality": {"amplitude": 0.2}}})
+    np.testing.assert_allclose(fit["highest_r"], 1.2 * fit["r"])
+    assert "R as the year's mean" in str(metapop.describe(fit))
+    assert "Your own R" not in metapop.calibrate(NATION | {"disease": {"r": 1.1}}).attrs["notes"]
+
+
+def test_a_diseases_own_strength_is_replaced_unless_it_is_the_one_that_is_fitted():
+    scenarios = {"strong": {"disease": {"holiday_strength": 0.9}}}
+    fit = metapop.calibrate(NATION | {"runs": 2, "scenarios": scenarios})
+    assert "holiday_strength has no effect" in fit.attrs["warnings"]
+    own = {"parameters": {"disease.holiday_strength": {"range": [0, 1]}}, "method": "smoother"}
+    fit = metapop.calibrate(NATION | {"calibrate": ILI | own})
+    assert "calendar.strength" not in fit["parameter"]

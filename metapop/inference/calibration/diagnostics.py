@@ -200,11 +200,9 @@ def _warn_if_mostly_background(problem: Problem, calibration: xr.Dataset) -> Non
 
 
 def _warn_of_epidemic(problem: Problem, calibration: xr.Dataset) -> None:
-    r, attack_rate = (calibration[name].median().item() for name in ("r", "attack_rate"))
+    r, attack_rate = (calibration[name].median().item() for name in ("highest_r", "attack_rate"))
     advice = "Check the ranges, the initial immunity and the fit's figure."
-    if r < _R[0] and not any(
-        one.disease.seasonality for one in problem.study.settings.by_disease.values()
-    ):
+    if r < _R[0]:
         warn(f"The fitted R is {r:.2f}, so the epidemic cannot grow by itself. {advice}")
     if r > _R[1]:
         warn(f"The fitted R is {r:.1f}, above that of most respiratory infections. {advice}")

@@ -12,6 +12,7 @@ from districts.errors import error_context, refuse
 from districts.notes import Note, collect_notes, note
 from metapop.analysis.formats import format_list
 from metapop.config.calibrate import Calibrate
+from metapop.config.outcomes import OCCUPANCY
 from metapop.config.prior import Prior
 from metapop.config.settings import Settings
 from metapop.core.draws import Purpose, generator, run_stream
@@ -21,6 +22,7 @@ from metapop.inference.observation import ObservationModel, if_all_reported
 from metapop.inference.space import Space
 from metapop.io.inputs.observations import Observations
 from metapop.io.inputs.parameters import DELAY_KEY, OBSERVATION_KEYS
+from metapop.models.disease_table import INFECTIONS
 from metapop.scenarios.disease import describe_spread
 from metapop.scenarios.scenario import Scenario
 from metapop.scenarios.seeding import load_observations
@@ -57,6 +59,18 @@ class Problem:
         """Return the baseline scenario with the parameters of a point."""
         study = self.study.with_values(self.space.model_values(point), scenarios=False)
         return study.scenarios[BASELINE]
+
+    def amplitude(self, point: Floats) -> float:
+        """Return the seasonal swing, at a point, of the first disease that the table counts."""
+        outcome = (self.options.of or INFECTIONS).removesuffix(OCCUPANCY)
+        name, own = next(
+            (name, own)
+            for name, own in self.study.settings.by_disease.items()
+            if self.options.disease in (None, name) and outcome in (INFECTIONS, *own.outcomes)
+        )
+        fitted = self.space.model_values(point)
+        keys = (f"{holder}.seasonality.amplitude" for holder in (f"diseases.{name}", "disease"))
+        return next((fitted[key] for key in keys if key in fitted), _amplitude(own))
 
     def reported_in(self, epidemic: Epidemic, periods: range | None = None) -> Floats:
         """Return an epidemic's reports, [period, series], if every case were reported."""
@@ -108,15 +122,21 @@ def _check_fitted_keys(options: Calibrate, settings: Settings) -> None:
     if options.method != "smoother" and set(options.parameters) <= set(OBSERVATION_KEYS):
         example = '"disease.beta" = { range = [0.06, 0.11] }'
         if settings.disease.beta is None:
-            example = '"disease.r" = { range = [1.05, 1.8] }'
-        if settings.seeding.imports_per_million is not None:
-            example += ' and "seeding.imports_per_million" = { range = [0.01, 30], scale = "log" }'
+            ends = [round(r / (1 + _amplitude(settings)), 2) for r in (1.05, 1.8)]
+            example = f'"disease.r" = {{ range = {ends} }}'
+        if imports := settings.seeding.imports_per_million:
+            ends = [float(f"{imports * times:.1g}") for times in (1 / 30, 100)]
+            example += f' and "seeding.imports_per_million" = {{ range = {ends}, scale = "log" }}'
         raise InputError(f"name a key to fit, like {example}.")
     refuse(
         f"{key!r} cannot be fitted."
         for key in options.parameters
         if not _can_be_fitted(key, options.method)
     )
+
+
+def _amplitude(settings: Settings) -> float:
+    return settings.disease.seasonality.amplitude if settings.disease.seasonality else 0.0
 
 
 def _can_be_fitted(key: str, method: str) -> bool:
@@ -214,7 +234,7 @@ class Fit:
 
 
 def starting_r(scenario: Scenario) -> float:
-    """Return the simulated R over a school week, with the initial immunity."""
+    """Return the simulated R over a school week, with the initial immunity and no forcing."""
     return describe_spread(scenario.inputs, scenario.settings.calendar.term_week).r
 
 

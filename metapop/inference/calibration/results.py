@@ -106,7 +106,10 @@ def _implied_variables(problem: Problem, fit: Fit) -> dict[str, object]:
         "background": make_variable(
             "series", fit.background, "other illness, per 100,000 in a period", "1e-5"
         ),
-        "r": make_variable("run", fit.r, "simulated R over a school week, at the start", "1"),
+        "r": make_variable("run", fit.r, "simulated R over a school week, as the year's mean", "1"),
+        "highest_r": make_variable(
+            "run", fit.r * (1 + problem.amplitude(fit.point)), "R at the seasonal peak", "1"
+        ),
         "attack_rate": make_variable(
             "run", fit.attack_rate, "infections per person, over the whole run", "1"
         ),

@@ -48,6 +48,7 @@ class ParameterSample:
     warnings: tuple[str, ...] = ()
     seasons: xr.Dataset = field(default_factory=xr.Dataset)
     best: dict[str, float] | None = None  # what fitted.toml takes, if the file tells
+    run_file: str = ""  # the fit's own, written out in full
 
     @classmethod
     def of(cls, calibration: xr.Dataset, scaling: xr.Dataset | None = None) -> Self:
@@ -61,6 +62,7 @@ class ParameterSample:
             warnings=note_texts(stored_notes(calibration), Level.WARNING),
             seasons=xr.Dataset() if scaling is None else scaling,
             best=_by_key(last, last["fit"].to_numpy()[None])[0] if "fit" in last else None,
+            run_file=calibration.attrs.get("run_file", ""),
         )
 
     @classmethod
@@ -73,6 +75,7 @@ class ParameterSample:
             medians=_by_key(seasons, medians)[0],
             warnings=note_texts(stored_notes(seasons), Level.WARNING),
             seasons=seasons,
+            run_file=seasons.attrs["run_file"],
         )
 
     @property
