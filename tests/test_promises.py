@@ -229,9 +229,9 @@ def test_a_short_run_file_draws_from_an_old_fit_in_the_season_that_it_had(stored
     search = {"parameters": parameters, "runs": 1, "levels": 2} if parameters else {}
     old["calibrate"] = short["calibrate"] | search
     metapop.calibrate(old, out="fit", threads=1)
-    keys = {"draw_from": "fit", "runs": 2}
+    keys = {"draw_from": "fit", "runs": 2, "model": old["model"]}
     whole, again = (metapop.run(one | keys) for one in (old, short))
     for name in ("incidence", "illness", "admissions"):
         xr.testing.assert_equal(again[name], whole[name])
     assert again.attrs["warnings"] == whole.attrs["warnings"]
-    assert "typical" not in again.attrs["notes"]
+    assert "Seasons are" not in again.attrs["notes"]

@@ -82,7 +82,9 @@ class Reduction:
         week = school_week(whole.contacts, np.ones(1), scenario.settings.calendar.term_week)
         usual = week.mean(axis=0, keepdims=True) / STEP_DAYS
         self.r_per_beta = reproduction_number(whole.table, immune, usual, people[None]).item()
-        self.r = whole.beta * self.r_per_beta  # over a school week, at the start
+        self.r = whole.beta * self.r_per_beta  # over a school week, as the year's mean
+        seasonality = scenario.settings.disease.seasonality
+        self.amplitude = seasonality.amplitude if seasonality else 0.0
 
         of, delay = keys.of if keys else None, reporting_delay(keys)
         self.response = response = Response.of(scenario, of, delay, first_days, days)

@@ -87,6 +87,7 @@ def _draw_prior(
     # A higher R is less certain, and its prior must still hold slow epidemics.
     spread = method.r_spread * max(1, log_r / 0.25)
     swing = method.winter_swing * rng.uniform(0, 2, size)
+    swing -= min(reduction.amplitude, method.winter_swing)  # else winter would count twice
     candidates = Transmission(
         level=log_r + spread * z_level - math.log(reduction.r_per_beta),
         swing=swing,
