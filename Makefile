@@ -35,6 +35,7 @@ benchmark: $(READY)
 
 data: $(READY)
 	$(BIN)/python -m tools.recompute_data $(SOURCE)
+	$(BIN)/python -m tools.seasons $(SOURCE)
 
 # uv has an environment of its own, so that this works when the old versions no longer install.
 constraints:

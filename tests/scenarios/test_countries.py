@@ -103,7 +103,7 @@ def test_the_notes_give_the_basis_and_year_of_each_part():
     assert "people of Croatia are counted (Eurostat, 2019)" in notes
     assert "contacts of Croatia are borrowed (from Slovenia, Mistry et al., 2021)" in notes
     assert "gravity model" in notes
-    assert "Infections from abroad are assumed" in notes
+    assert "past seasons that are fitted (8 of this country" in notes
 
 
 def test_imports_that_are_fitted_are_not_called_assumed():
