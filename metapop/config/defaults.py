@@ -120,10 +120,7 @@ def _typical_season(table: Table, like: str) -> Table:
     start = table.get("start") or season_dates(table.get("season", _SEASONS[0]))["start"]
     with suppress(ValueError):  # validation will refuse it
         start = as_date(start)
-    keys = past.typical(season_of(start) if isinstance(start, date) else _SEASONS[0])
-    if _section(table, "disease").keys() & {"immune", "immune_by_place"}:
-        del keys["disease.immune_odds"]
-    return set_keys({}, keys)
+    return set_keys({}, past.typical(season_of(start) if isinstance(start, date) else _SEASONS[0]))
 
 
 def _as_fitted(keys: Table, fitted: Table, like: object) -> Table:

@@ -78,7 +78,10 @@ class Disease(Section):
     """By place, at any level, the share immune in place of `immune`; or a table of it by age."""
 
     immune_odds: Annotated[float, Field(gt=0)] | None = None
-    """A factor on the odds of being immune at the start. At a given R, it sets a season's size."""
+    """A factor on the odds of `immune`. At a given R, it sets a season's size.
+
+    To set, draw or fit `immune` drops the factor, unless both are given together.
+    """
 
     immune_year: Whole | None = None
     """The season to take from an immunity study, by its first year. By default the run's own."""
@@ -95,6 +98,8 @@ class Disease(Section):
 
     @classmethod
     def rivals(cls, key: str) -> tuple[str, ...]:
+        if key == "immune":
+            return ("immune_odds",)
         if key == "compartments":
             return _SEIR_KEYS
         return ("compartments", "immune_in") if key in _SEIR_KEYS else super().rivals(key)

@@ -44,20 +44,13 @@ def load_immune(keys: Disease, start: dt.date, ages: AgeBands, sources: Sources)
         if isinstance(given, list):
             given = _label_shares(given, ages)
         shares = sources.share(values_by_age, given, ages, sources.census)
-    return _at_odds(shares, keys.immune_odds)
-
-
-def _at_odds(shares: Floats, factor: float | None) -> Floats:
     shares = np.minimum(shares, 1)  # a weighted mean can pass 1 by rounding
+    factor = keys.immune_odds
     return shares if factor is None else factor * shares / (factor * shares + (1 - shares))
 
 
 def immune_by_place(
-    given: Mapping[str, ByAge],
-    odds: float | None,
-    elsewhere: Floats,
-    ages: AgeBands,
-    census: Places,
+    given: Mapping[str, ByAge], elsewhere: Floats, ages: AgeBands, census: Places
 ) -> Floats:
     """Return the share immune at the start, as [place, age]."""
     shares = np.tile(elsewhere, (len(census), 1))
@@ -68,7 +61,7 @@ def immune_by_place(
             if (where & named).any():
                 twice = census.table["name"][where & named].iloc[0]
                 raise InputError(f"{twice} is also part of an earlier place in this table.")
-            shares[where] = _at_odds(values_by_age(by_age, ages, census), odds)
+            shares[where] = np.minimum(values_by_age(by_age, ages, census), 1)
         named |= where
     return shares
 

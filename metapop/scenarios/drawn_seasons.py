@@ -1,6 +1,7 @@
 """`draw_seasons`: each run draws a ready disease's keys, as the country's past seasons vary."""
 
 import datetime as dt
+import re
 from collections.abc import Iterator
 from functools import partial
 from statistics import NormalDist
@@ -10,14 +11,15 @@ import numpy as np
 from districts import InputError
 from districts.arrays import Floats
 from districts.errors import refuse, suggest
-from districts.notes import note
+from districts.notes import note, warn
 from metapop.config.defaults import read_disease, season_of, takes_countrys_seasons
 from metapop.config.disease import Disease
-from metapop.config.overriding import Table, leaves
+from metapop.config.overriding import Table, leaves, value_at
 from metapop.config.past_seasons import SCALES, diseases_with_seasons, key_value, past_seasons
 from metapop.config.seeding import Seeds
 from metapop.config.settings import Settings
 from metapop.config.uncertain import UncertainRange
+from metapop.core.labels import BASELINE
 from metapop.scenarios.uncertainty import UncertainInput, sobol
 
 STRENGTH = "disease.holiday_strength"
@@ -31,7 +33,7 @@ _NORMAL = NormalDist()
 _SETTLED_BY = {
     "disease.r": [f"disease.{key}" for key in Disease.alternatives],
     "seeding.imports_per_million": [f"seeding.{key}" for key in (*Seeds.alternatives, "imports")],
-    "disease.immune_odds": ["disease.immune_odds", "disease.immune", "disease.immune_by_place"],
+    "disease.immune_odds": ["disease.immune_odds", "disease.immune"],
     STRENGTH: [STRENGTH, "calendar.strength"],
 }
 
@@ -47,6 +49,16 @@ def _seasonal(settings: Settings) -> dict[str, Settings]:
     return {name: own for name, own in settings.by_disease.items() if own.disease.like in ready}
 
 
+def _inheriting(settings: Settings, given: Table) -> dict[str, Settings]:
+    """Return those of them that start from the country's typical season."""
+    shared, apart = given.get("disease") or {}, given.get("diseases") or {}
+    return {
+        name: own
+        for name, own in _seasonal(settings).items()
+        if takes_countrys_seasons(given | {"disease": shared | apart.get(name, {})})
+    }
+
+
 def _is_settled(disease: str, key: str, given: list[str]) -> bool:
     keys = _SETTLED_BY.get(key, [key])
     starts = tuple(f"{x}." for one in keys for x in (one, _key_of(disease, one)))
@@ -60,13 +72,13 @@ def resolve_seasons(given: Table, table: Table, settings: Settings) -> Table:
     """
     varied = [*settings.uncertain, *(settings.calibrate.parameters if settings.calibrate else ())]
     own = [".".join(path) for path, value in leaves(given) if value not in (None, {}, [])]
-    inheriting = {
-        name: keys
-        for name, keys in _seasonal(settings).items()
-        if takes_countrys_seasons(given)
-        and takes_countrys_seasons(given | {"disease": given.get("diseases", {}).get(name, {})})
-    }
-    _note_own_r(inheriting, [*own, *varied])
+    inheriting = _inheriting(settings, given)
+    of_scenarios: dict[str, list[str]] = {}
+    for key in [*own, *varied]:
+        if parts := re.fullmatch(r"scenarios\.([^.]+)\.(?:sweep\.)?(.+)", key):
+            of_scenarios.setdefault(parts[1], []).append(parts[2])
+    for changes in [[], *of_scenarios.values()]:
+        _note_own_r(inheriting, [*own, *varied, *changes])
     if not settings.draw_seasons:
         return table
     if settings.draw_from:
@@ -89,7 +101,42 @@ def resolve_seasons(given: Table, table: Table, settings: Settings) -> Table:
     keys = [key for key in asked if not _is_settled(*drawable[key], settled)]
     if kept := [key for key in asked if key not in keys]:
         note(f"{NOT_DRAWN[1]} draw_seasons for {', '.join(kept)}.")
+    for key in keys:
+        name, plain = drawable[key]
+        if _is_settled(name, plain, own):
+            _warn_if_edited(key, plain, diseases[name])
+        if name:
+            _refuse_changes_for_all(name, plain, of_scenarios)
     return table | {"draw_seasons": keys}
+
+
+def _warn_if_edited(listed: str, key: str, settings: Settings) -> None:
+    """A stored run file holds the typical value of each key that it lists. Any other is meant."""
+    like = settings.disease.like or ""
+    past = past_seasons(like, settings.country or "")
+    assert past
+    typical = past.typical(season_of(settings.start))
+    typical[STRENGTH] = read_disease(like)["country"]["disease"]["holiday_strength"]
+    if value_at(settings.as_table(), tuple(key.split("."))) != typical[key]:
+        warn(
+            f"draw_seasons lists {listed}, so each run's draw replaces the run file's value. To "
+            "keep that value, take the key out of the list."
+        )
+
+
+def _refuse_changes_for_all(disease: str, key: str, scenarios: dict[str, list[str]]) -> None:
+    """A disease's draw is its own key, which would overrule what a scenario sets for all."""
+    for name, changes in scenarios.items():
+        apart = [one for one in changes if one.startswith(f"diseases.{disease}.")]
+        refuse(
+            f"scenarios.{name}: {one} would not reach {disease}, which draws its own season. "
+            f"Name each disease, like {_key_of(disease, one)}."
+            for one in changes
+            if one.startswith(("disease.", "seeding."))
+            and one != "seeding.imports"  # these add to the drawn ones
+            and _is_settled(disease, key, [one])
+            and not _is_settled(disease, key, apart)
+        )
 
 
 def _why_no_seasons(settings: Settings) -> str:
@@ -118,13 +165,33 @@ def _note_own_r(diseases: dict[str, Settings], given: list[str]) -> None:
 
 def note_seasons(settings: Settings, given: Table) -> None:
     """Say where the seasons come from."""
+    inheriting = _inheriting(settings, given)
     for name, own in _seasonal(settings).items():
         is_drawn = any(_key_of(name, key) in settings.seasonal_keys for key in _KEYS)
-        if settings.country and (is_drawn or takes_countrys_seasons(given)):
+        if settings.country and (is_drawn or name in inheriting):
             past = past_seasons(own.disease.like, settings.country)
             note(
                 f"{SEASONS_ARE} {'drawn' if is_drawn else 'all typical'} for {own.disease.like}, "
                 f"but for keys that the run file sets. They rest on past seasons that are {past}."
+            )
+        elif own.disease.holiday_strength is None and not settings.draw_from:
+            note(
+                f"With a preset, or periods or compartments of its own, {own.disease.like} takes "
+                "none of the country's defaults for its season, holidays' strength or burden."
+            )
+
+
+def warn_of_unused_strengths(scenarios: dict[str, Settings]) -> None:
+    """Warn of each scenario whose `holiday_strength` is overruled. A fit's has its own warning."""
+    usual = scenarios[BASELINE]
+    for name, settings in scenarios.items() if not usual.draw_from else ():
+        if settings.calendar.strength is not None and any(
+            own.disease.holiday_strength != usual.by_disease[disease].disease.holiday_strength
+            for disease, own in settings.by_disease.items()
+        ):
+            warn(
+                f"scenarios.{name}: holiday_strength has no effect, as calendar.strength is set or "
+                "drawn. Set calendar.strength in the scenario instead."
             )
 
 

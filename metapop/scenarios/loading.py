@@ -40,7 +40,12 @@ from metapop.scenarios.assumptions import (
 )
 from metapop.scenarios.commuting import load_flows, warn_of_unused_unit
 from metapop.scenarios.contacts import load_matrices
-from metapop.scenarios.drawn_seasons import draw_seasons, note_seasons, resolve_seasons
+from metapop.scenarios.drawn_seasons import (
+    draw_seasons,
+    note_seasons,
+    resolve_seasons,
+    warn_of_unused_strengths,
+)
 from metapop.scenarios.fitted import drawing_from
 from metapop.scenarios.oldest_band import tell_children_from_adults
 from metapop.scenarios.places import load_places, sample_people
@@ -163,6 +168,7 @@ def _load_census(settings: Settings, places: Places | None, folder: Path) -> Sou
 
 def _note_scenarios(scenarios: dict[str, Scenario], sources: Sources) -> None:
     note_places(sources)
+    warn_of_unused_strengths({name: one.settings for name, one in scenarios.items()})
     warn_of_unused_unit([scenario.settings.commuting for scenario in scenarios.values()])
     for name, scenario in scenarios.items():
         for disease, own in scenario.by_disease.items():

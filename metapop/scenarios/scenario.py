@@ -266,8 +266,7 @@ def _build_inputs(
     )
     immune, by_place = load_immune(disease, settings.start, ages, sources), None
     if disease.immune_by_place:
-        given = disease.immune_by_place, disease.immune_odds
-        by_place = sources.share(immune_by_place, *given, immune, ages, census)
+        by_place = sources.share(immune_by_place, disease.immune_by_place, immune, ages, census)
         people = groups.population
         immune = (by_place * people).sum(axis=0) / np.maximum(people.sum(axis=0), 1)
     if immune.any():

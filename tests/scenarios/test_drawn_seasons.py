@@ -88,12 +88,60 @@ def test_own_immunity_is_taken_as_it_is():
     assert study.scenarios["baseline"].inputs.immune == pytest.approx(0.3)
 
 
-def test_immune_odds_multiply_the_odds_in_every_place():
+@pytest.mark.parametrize("base", [NATION, DRAWN])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"scenarios": {"a": {"disease": {"immune": 0.3}}}},
+        {"uncertain": {"disease.immune": [0.3, 0.3]}},
+    ],
+)
+def test_so_is_immunity_that_a_scenario_sets_or_a_run_draws(base, keys):
+    *_, last = metapop.load(base | keys).of_run(1).scenarios.values()
+    assert last.inputs.immune == pytest.approx(0.3)
+
+
+def test_one_places_immunity_leaves_the_season_of_the_others():
+    keys = {"country": "FR", "season": 2026, "disease": {"like": "rsv"}}
+    usual = metapop.load(keys).scenarios["baseline"].inputs.immune
+    keys["disease"]["immune_by_place"] = {"Corse": 0.2}
+    study = metapop.load(keys)
+    immune = study.scenarios["baseline"].inputs.immune_by_place
+    assert immune[study.places.select(["Limousin"])][0] == pytest.approx(usual)
+
+
+@pytest.mark.parametrize("own", [{"disease": {"r": 1.4}}, {"sweep": {"disease.r": [1.3, 1.4]}}])
+def test_a_scenarios_r_is_said_to_be_the_years_mean(own):
+    notes = metapop.load(NATION | {"scenarios": {"a": own}}).notes
+    assert sum("mean over the year" in one for one in notes) == 1
+
+
+def test_a_change_for_all_diseases_that_their_draws_would_overrule_is_refused():
+    keys = DRAWN | {"diseases": {name: {"like": name} for name in ("rsv", "covid-19-endemic")}}
+    shut = {"seeding": {"imports_per_million": 0}}
+    with pytest.raises(InputError, match=r"like diseases\.rsv\.seeding\.imports_per_million"):
+        metapop.load(keys | {"scenarios": {"shut": shut}})
+    study = metapop.load(keys | {"scenarios": {"shut": shut | {"diseases": {"rsv": shut}}}})
+    diseases = study.of_run(1).scenarios["shut"].settings.by_disease.values()
+    assert [own.seeding.imports_per_million for own in diseases] == [0, 0]
+
+
+def test_a_value_that_is_overruled_is_warned_of():
+    stored = tomllib.loads(metapop.load(DRAWN).run_file)
+    assert not metapop.check(stored).warnings
+    stored["disease"]["r"] = 1.5
+    stored["calendar"]["strength"] = 1
+    stored["scenarios"] = {"weak": {"disease": {"holiday_strength": 0.1}}}
+    edited, unused = metapop.check(stored).warnings
+    assert "lists disease.r" in edited and "holiday_strength has no effect" in unused
+
+
+def test_immune_odds_multiply_the_odds_but_for_places_with_their_own():
     disease = {"immune": 0.5, "immune_by_place": {"Corse": 0.2}, "immune_odds": 4}
     study = metapop.load({"country": "FR", "season": 2026, "disease": disease})
     immune = study.scenarios["baseline"].inputs.immune_by_place
     corsica = study.places.select(["Corse"])
-    assert immune[corsica] == pytest.approx(0.5) and immune[~corsica] == pytest.approx(0.8)
+    assert immune[corsica] == pytest.approx(0.2) and immune[~corsica] == pytest.approx(0.8)
 
 
 def test_uncertain_inputs_are_independent_of_the_seasons():
@@ -110,15 +158,20 @@ def test_a_stored_run_file_draws_the_same_seasons():
 
 def test_a_disease_that_is_declared_whole_inherits_no_season():
     disease = {"like": "influenza", "latent_days": 1, "infectious_days": 2}
-    settings = metapop.load(NATION | {"disease": disease}).settings
-    assert (settings.disease.seasonality, settings.strengths) == (None, (1, 1))
+    study = metapop.load(NATION | {"diseases": {"flu": disease}})
+    assert (study.settings.disease.seasonality, study.settings.strengths) == (None, (1, 1))
+    assert any("none of the country's defaults" in one for one in study.notes)
+    assert not any("all typical" in one for one in study.notes)
 
 
 def test_each_of_several_diseases_has_its_own_seasons_and_strength():
     diseases = {name: {"like": name} for name in ("influenza", "rsv", "covid-19-endemic")}
     study = metapop.load(DRAWN | {"diseases": diseases})
     own = study.of_run(1).settings.by_disease
-    assert 0.3 <= own["influenza"].strengths[0] <= 0.55 and own["rsv"].strengths != own["influenza"].strengths
+    assert (
+        0.3 <= own["influenza"].strengths[0] <= 0.55
+        and own["rsv"].strengths != own["influenza"].strengths
+    )
     assert own["rsv"].disease.r != study.settings.diseases["rsv"].r
     assert own["covid-19-endemic"].disease == study.settings.diseases["covid-19-endemic"]
     assert any("no seasons of covid-19-endemic" in one for one in study.notes)

@@ -16,7 +16,7 @@ _DRAWS = 64
 
 
 def crps(draws: Floats, observed: float) -> float:
-    """Return the continuous ranked probability score, without bias from the number of draws."""
+    """Return the continuous ranked probability score, which is unbiased for independent draws."""
     apart = np.abs(np.subtract.outer(draws, draws)).sum() / (len(draws) * (len(draws) - 1))
     return float(np.abs(draws - observed).mean() - apart / 2)
 
