@@ -72,8 +72,10 @@ def _describe_disease(study: Study, baseline: Scenario, section: str) -> Text:
         seeds = f"{imports * population.sum() / 1e6:,.3g} infections a day from abroad, from"
     if baseline.settings.seeding.has_only_imports:
         seeds = "infections from abroad (seeding.imports), from"
+    swing = baseline.settings.disease.seasonality
+    when = "In the mean over the year" if swing and swing.amplitude else "At the start"
     text: Text = [
-        f"At the start, in term time, each case infects {spread.r:.2f} others ({section}.r).",
+        f"{when}, in term time, each case infects {spread.r:.2f} others ({section}.r).",
         f"{growth}, and the generation time is {spread.generation_days:.1f} days.",
         f"beta {inputs.beta:.4g}; {seeds} {study.days[seeding.day]:%Y-%m-%d}",
         TextTable(

@@ -12,7 +12,7 @@ from districts import InputError
 from districts.arrays import Floats
 from districts.errors import refuse, suggest
 from districts.notes import note, warn
-from metapop.config.defaults import read_disease, season_of, takes_countrys_seasons
+from metapop.config.defaults import read_disease, season_dates, season_of, takes_countrys_seasons
 from metapop.config.disease import Disease
 from metapop.config.overriding import Table, leaves, value_at
 from metapop.config.past_seasons import SCALES, diseases_with_seasons, key_value, past_seasons
@@ -29,6 +29,7 @@ OWN_R = "Your own R or beta"
 _KEYS = (*SCALES, STRENGTH)
 _RAREST = 0.001  # the quantile at which a key's draws stop, on either side
 _NORMAL = NormalDist()
+_LATE = dt.timedelta(21)  # a start this long after week 40 hardly moves influenza's peak
 # Whoever sets one of these has said what the drawn key should be.
 _SETTLED_BY = {
     "disease.r": [f"disease.{key}" for key in Disease.alternatives],
@@ -174,6 +175,8 @@ def note_seasons(settings: Settings, given: Table) -> None:
                 f"{SEASONS_ARE} {'drawn' if is_drawn else 'all typical'} for {own.disease.like}, "
                 f"but for keys that the run file sets. They rest on past seasons that are {past}."
             )
+            if name in inheriting and not (settings.calibrate or settings.draw_from):
+                _warn_of_dates(name, own, given)
         elif own.disease.holiday_strength is None and not settings.draw_from:
             note(
                 f"With a preset, or periods or compartments of its own, {own.disease.like} takes "
@@ -193,6 +196,31 @@ def warn_of_unused_strengths(scenarios: dict[str, Settings]) -> None:
                 f"scenarios.{name}: holiday_strength has no effect, as calendar.strength is set or "
                 "drawn. Set calendar.strength in the scenario instead."
             )
+
+
+def _warn_of_dates(name: str, settings: Settings, given: Table) -> None:
+    """The seasons were learnt as single winters, which build up from imports from week 40."""
+    own = [".".join(path) for path, _ in leaves(given)]
+    if _is_settled(name, "disease.seasonality.peak", own):
+        return  # the user's winter may be a southern one
+    season = season_of(settings.start)
+    if settings.start.month in (4, 5) and settings.end.year > settings.start.year:
+        season += 1  # too little is left of the last winter to matter
+    autumn = season_dates(season)["start"]
+    is_seeded = _is_settled(name, "seeding.imports_per_million", own)
+    if settings.start > autumn + _LATE and not is_seeded:
+        warn(
+            f"{SEASONS_ARE} learnt from {autumn} on, but this run starts on {settings.start} with "
+            "nobody infected. So that winter's epidemic comes later than real ones, and may be "
+            "far smaller. Start by that date, or give your own [seeding]."
+        )
+    may_wane = _is_settled(name, "disease.compartments", own)
+    if settings.end.year > season + 1 and not may_wane:
+        warn(
+            f"{SEASONS_ARE} learnt one winter at a time, and immunity is not renewed between "
+            f"winters. So those after {season}/{(season + 1) % 100:02} are not like real ones, "
+            "and may have no epidemic. Run each winter by itself, with `season`."
+        )
 
 
 def draw_seasons(settings: Settings) -> Iterator[tuple[UncertainInput, Floats]]:

@@ -11,6 +11,7 @@ import pytest
 import metapop
 from metapop import InputError
 from metapop.config.past_seasons import SCALES, SEASONS, past_seasons
+from metapop.report.inputs_text import describe_transmission
 from tools.seasons import learning
 from tools.seasons.judging import crps
 from tools.seasons.observed import WEEKS, Season, shape, whole_seasons
@@ -83,8 +84,33 @@ def test_a_users_own_value_wins_and_leaves_the_other_draws(own, key):
     pd.testing.assert_frame_equal(drawn, usual)
 
 
-def test_own_immunity_is_taken_as_it_is():
-    study = metapop.load(DRAWN | {"disease": {"immune": 0.3}}).of_run(3)
+@pytest.mark.parametrize(
+    ("keys", "warned"),
+    [
+        ({"start": "2026-07-01", "end": "2027-08-31"}, []),
+        ({"start": "2027-05-01", "end": "2028-05-31"}, []),
+        ({"start": "2027-01-10"}, ["nobody infected"]),
+        ({"start": "2027-01-10", "seeding": {"prevalence": 0.002}}, []),
+        ({"start": "2027-03-01", "disease": {"seasonality": {"peak": "2027-07-15"}}}, []),
+        ({"end": "2028-05-31"}, ["one winter at a time"]),
+    ],
+)
+def test_dates_that_the_seasons_do_not_suit_are_warned_of(keys, warned):
+    said = " ".join(one.text for one in metapop.load(NATION | keys).all_notes)
+    assert [one for one in ("nobody infected", "one winter at a time") if one in said] == warned
+
+
+def test_check_does_not_give_the_years_mean_r_as_that_at_the_start():
+    assert (
+        "In the mean over the year, in term time" in describe_transmission(metapop.load(NATION))[0]
+    )
+
+
+@pytest.mark.parametrize(
+    "own", [{"disease": {"immune": 0.3}}, {"uncertain": {"disease.immune": [0.3, 0.3 + 1e-9]}}]
+)
+def test_own_immunity_is_taken_as_it_is(own):
+    study = metapop.load(DRAWN | own).of_run(3)
     assert study.scenarios["baseline"].inputs.immune == pytest.approx(0.3)
 
 
