@@ -17,6 +17,7 @@ nav:
       - winter.md
       - scenarios.md
       - comparing.md
+      - optimise.md
       - maps.md
       - calibration.md
       - forecasting.md

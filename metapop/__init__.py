@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         forecast,
         immunity,
         load,
+        optimise,
         run,
         vaccination,
     )
@@ -43,6 +44,7 @@ __all__ = [
     "immunity",
     "load",
     "open_results",
+    "optimise",
     "read_flows",
     "read_matrix",
     "read_places",
@@ -67,6 +69,7 @@ _HOMES = {
     "forecast": "metapop.studies.api",
     "immunity": "metapop.studies.api",
     "load": "metapop.studies.api",
+    "optimise": "metapop.studies.api",
     "open_results": "metapop.io.outputs.netcdf",
     "read_flows": "metapop.io.inputs.flows",
     "read_matrix": "metapop.io.inputs.matrices",

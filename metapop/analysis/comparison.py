@@ -15,6 +15,7 @@ from districts.errors import suggest
 from metapop.analysis.arrival import CHANCE_CHANGE, DELAY, NEVER, paired_delays, unbounded
 from metapop.analysis.bootstrap import Bootstrap
 from metapop.analysis.drivers import rank_drivers
+from metapop.analysis.frontier import on_frontier
 from metapop.analysis.measures import Measures, unused_label
 from metapop.analysis.outcomes import (
     AVERTED,
@@ -26,17 +27,19 @@ from metapop.analysis.outcomes import (
 )
 from metapop.analysis.premises import Premises
 from metapop.analysis.quantiles import quantiles
+from metapop.config.settings import MEASURE_KEYS
 from metapop.core.labels import ALL, BASELINE
 
 MEDIAN_PATCH = "median"
 DE_LUCA_MEASURES = ("peak_delay", "time_to_peak_change", "size_change", "peak_height_change")
+COSTS = ("pupil_days_lost", "extra_doses")
 _RANGE = (0.025, 0.975)
 # These come last, for scripts that read the other columns by position.
 _SEASON_COLUMNS = [
     *("inputs_drawn", "runs_median", "chance_helps", "chance_harms"),
     *("leading_input", "leading_share"),
 ]
-_TIE = 0.5  # infections; expected values differ by less through rounding
+TIE = 0.5  # infections; expected values differ by less through rounding
 
 
 class _Contrast(NamedTuple):
@@ -91,7 +94,11 @@ def comparison_table(measures: Measures, against: str = BASELINE) -> pd.DataFram
             parts.append(rows)
     table = pd.concat(parts, ignore_index=True)
     table.insert(0, "scenario", table.pop("scenario"))
-    table = table.assign(unbeaten=table["scenario"].map(_unbeaten(table)).astype("boolean"))
+    table = table.assign(
+        unbeaten=table["scenario"]
+        .map(_unbeaten(table, Premises(measures.results)))
+        .astype("boolean")
+    )
     return table[[*table.columns.drop(_SEASON_COLUMNS), *_SEASON_COLUMNS]]
 
 
@@ -262,8 +269,8 @@ def _contrast_rows(contrast: _Contrast, measures: xr.Dataset) -> pd.DataFrame:
             "estimate": samples[0].ravel(),
             **{bound: values.ravel() for bound, values in zip(bounds, ranges, strict=True)},
             "runs_median": quantiles(runs, [0.5]).ravel(),
-            "chance_helps": np.nan if gain is None else (gain > _TIE).mean(axis=0).ravel(),
-            "chance_harms": np.nan if gain is None else (gain < -_TIE).mean(axis=0).ravel(),
+            "chance_helps": np.nan if gain is None else (gain > TIE).mean(axis=0).ravel(),
+            "chance_harms": np.nan if gain is None else (gain < -TIE).mean(axis=0).ravel(),
             "leading_input": "",
             "leading_share": np.nan,
         }
@@ -281,19 +288,42 @@ def overall_rows(comparison: pd.DataFrame, patch: str | None = None) -> pd.DataF
     return rows.set_index(["scenario", "measure"])
 
 
-def _unbeaten(comparison: pd.DataFrame) -> dict[str, bool]:
-    """Return, for each option of a sweep, whether it is on the Pareto front.
+def varying_costs(estimates: pd.DataFrame) -> list[str]:
+    """Return the costs that some scenario has, from `estimates[scenario, measure]`."""
+    return [one for one in COSTS if one in estimates and estimates[one].abs().max() > TIE]
 
-    The cost is pupil-days lost and the benefit is infections averted. Doing nothing is a rival too.
+
+def sweep_options(comparison: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Return the options that a frontier is drawn over, from the cheapest, and their costs' names.
+
+    Each has its costs, its mean `benefit` between `low` and `high`, and if `unbeaten`, a `label`.
     """
-    unbeaten: dict[str, bool] = {}
-    for _, rows in overall_rows(comparison).query("sweep != ''").groupby("sweep"):
-        estimates = rows["estimate"].unstack()
-        cost = estimates["pupil_days_lost"].to_numpy()
-        benefit = estimates["infections_averted"].to_numpy()
-        as_good = (cost <= cost[:, None]) & (benefit >= benefit[:, None])  # [option, rival]
-        beaten_by_rival = (as_good & ~as_good.T).any(axis=1)
-        no_better_than_nothing = (cost >= 0) & (benefit <= 0)
-        beaten = beaten_by_rival | no_better_than_nothing
-        unbeaten.update(zip(estimates.index, ~beaten, strict=True))
-    return unbeaten
+    rows = overall_rows(comparison)
+    rows = rows[rows["unbeaten"].notna()]
+    estimates = rows["estimate"].unstack().reindex(columns=[*COSTS, "infections_averted"])
+    costs = varying_costs(estimates) or [COSTS[0]]
+    averted = rows[rows.index.get_level_values("measure") == "infections_averted"].droplevel(
+        "measure"
+    )
+    names = {"estimate": "benefit", "mc_low": "low", "mc_high": "high"}
+    options = averted.rename(columns=names).join(estimates[costs]).astype({"unbeaten": bool})
+    options = options.sort_values([*costs, "benefit"])
+    numbers = options["unbeaten"].cumsum().astype(str)
+    return options.assign(label=numbers.where(options["unbeaten"], "")), costs
+
+
+def _unbeaten(comparison: pd.DataFrame, premises: Premises) -> dict[str, bool]:
+    """Return whether each option is on the frontier of infections averted against the costs.
+
+    The options are those of all sweeps and, beside those, the scenarios that only change measures.
+    """
+    rows = overall_rows(comparison)
+    is_swept = rows.groupby("scenario")["sweep"].first() != ""
+    if not is_swept.any():
+        return {}
+    levers = {*MEASURE_KEYS, "without"}
+    policies = [x for x, one in premises.scenarios.items() if set(one.variant.changes) <= levers]
+    estimates = rows["estimate"].unstack()[is_swept | is_swept.index.isin(policies)]
+    costs = estimates[varying_costs(estimates)].to_numpy()
+    unbeaten = on_frontier(estimates["infections_averted"].to_numpy(), costs)
+    return dict(zip(estimates.index, unbeaten, strict=True))

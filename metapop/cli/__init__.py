@@ -29,7 +29,13 @@ app = typer.Typer(
 # In the order of use.
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Start a study": [starting.countries, starting.init, jobs.check],
-    "Simulate, and read the results": [jobs.run, results.compare, results.map_, results.report],
+    "Simulate, and read the results": [
+        jobs.run,
+        jobs.optimise,
+        results.compare,
+        results.map_,
+        results.report,
+    ],
     "Fit and forecast surveillance": [jobs.calibrate, jobs.forecast, jobs.backtest],
     "Study many seasons": [jobs.vaccination, jobs.immunity],
 }

@@ -106,6 +106,21 @@ def backtest(
     _run_job("backtest", **locals())
 
 
+def optimise(
+    run_file: RunFile,
+    out: Out,
+    runs: Runs = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Search for the best policy within a budget, and write best.toml and frontier.csv."""
+    _run_job("optimise", **locals())
+
+
 def vaccination(
     run_file: RunFile,
     out: Out,

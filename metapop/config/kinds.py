@@ -43,6 +43,7 @@ def _on_epidemics(name: str, command: str, inner: tuple[str, ...] = ()) -> Entry
 STUDIES = {
     "vaccination": Entry("vaccination", "vaccination", key="strategies"),
     "immunity": Entry("immunity", "immunity", key="clusters"),
+    "optimise": _on_epidemics("optimise", "optimise", inner=("scenarios", "fit")),
     "backtest": _on_epidemics("backtest", "backtest"),
     "forecast": _on_epidemics("forecast", "forecast", inner=("scenarios",)),
     "calibration": _on_epidemics("calibration", "calibrate", inner=("scenarios", "forecast")),

@@ -46,6 +46,20 @@ def value_at(table: object, path: KeyPath) -> Any:
     return table
 
 
+def lookup(table: Table, path: KeyPath) -> Any:
+    """As `value_at`, but through the entries of lists too."""
+    value: object = table
+    depth = 0
+    while depth < len(path):
+        if isinstance(value, list):
+            position, depth = find_entry(value, path, depth)
+            value = value[position]
+        else:
+            value = value.get(path[depth]) if isinstance(value, dict) else None
+            depth += 1
+    return value
+
+
 def find_entry(entries: list, path: KeyPath, depth: int) -> tuple[int, int]:
     """Return the position of the entry that a path means, and the depth of its next part.
 

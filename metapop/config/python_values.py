@@ -55,7 +55,8 @@ def _fault(path: KeyPath, cause: str) -> InputError:
 
 def _lists_options(path: KeyPath) -> bool:
     """Return whether a key holds the values that a sweep or [uncertain] chooses from."""
-    return path[:1] == ("uncertain",) or (path[:1] == ("scenarios",) and path[2:3] == ("sweep",))
+    is_option = path[:1] == ("scenarios",) and path[2:3] in [("sweep",), ("search",)]
+    return path[:1] == ("uncertain",) or is_option
 
 
 def _item_path(path: KeyPath) -> KeyPath:

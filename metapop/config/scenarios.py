@@ -31,7 +31,15 @@ _AXIS_KEYS = {
     "ages": " model.kind sets them, unless model.ages does.",
     "output": "",
 }
-STUDY_KEYS = ("calibrate", "forecast", "backtest", "draw_seasons", "draw_from", "uncertain")
+STUDY_KEYS = (
+    "calibrate",
+    "forecast",
+    "backtest",
+    "optimise",
+    "draw_seasons",
+    "draw_from",
+    "uncertain",
+)
 
 
 class ScenarioSettings(NamedTuple):

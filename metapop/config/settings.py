@@ -19,6 +19,7 @@ from metapop.config.fields import Date, Seed, Whole
 from metapop.config.forecast import Backtest, Forecast
 from metapop.config.interventions import Intervention
 from metapop.config.model import Model
+from metapop.config.optimise import Optimise
 from metapop.config.outcomes import Outcome
 from metapop.config.output import Output
 from metapop.config.period import Period
@@ -104,6 +105,9 @@ class Settings(Section):
 
     backtest: Backtest | None = None
     """The past origins that `metapop backtest` replays, and what it scores them against."""
+
+    optimise: Optimise | None = None
+    """What `metapop optimise` minimises, and within which budgets."""
 
     draw_seasons: bool | list[str] = False
     """Whether each run is a season like the country's real ones. A list names the keys to draw."""

@@ -5,13 +5,23 @@ import itertools
 import math
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from districts import InputError
 from districts.errors import error_context
 from metapop.config.fields import as_date, as_whole
-from metapop.config.overriding import KeyPath, Table, override, set_keys, value_at, without_keys
+from metapop.config.overriding import (
+    KeyPath,
+    Table,
+    lookup,
+    override,
+    set_keys,
+    value_at,
+    without_keys,
+)
 from metapop.config.settings import MEASURE_KEYS
+from metapop.config.uncertain import UncertainRange
+from metapop.config.validation import validate
 from metapop.core.limits import MOST_SCENARIOS
 
 _RANGE = {"from", "to", "step"}
@@ -38,30 +48,53 @@ def expand_scenarios(scenarios: Table, base: Table) -> list[Variant]:
 
 
 def _expand(name: str, changes: Table, base: Table, room: int) -> Iterator[Variant]:
-    axes = dict(_find_axes(changes["sweep"], ())) if changes.get("sweep") is not None else {}
-    paths = sorted(axes)  # the options' names must not hang on the order of the keys
+    if changes.get("search") is not None:  # it runs as it is written, or at its first values
+        changes, searched = find_search(changes, base)
+        unset = {
+            path: (values if isinstance(values, list) else values.range)[0]
+            for path, values in searched.items()
+            if lookup(changes, path) is None
+        }
+        changes = set_keys(changes, unset)
+    sweep = changes.get("sweep")
+    axes = {} if sweep is None else dict(_find_axes(sweep, ("sweep",)))
     if math.prod(len(values) for values in axes.values()) > room:
         raise InputError(f"this takes the study over the limit of {MOST_SCENARIOS:,} scenarios.")
+    paths = sorted(axes)  # the options' names must not hang on the order of the keys
+    fixed = _fixed_keys(changes, paths, base)
+    replaces = tuple(
+        key for key in MEASURE_KEYS if isinstance(changes.get(key), list) or (key,) in axes
+    )
+    for values in itertools.product(*(axes[path] for path in paths)):
+        option = dict(zip(paths, values, strict=True))
+        own_name = option_name(name, option)
+        yield Variant(own_name, set_keys(fixed, option), name if axes else "", replaces)
 
+
+def find_search(changes: Table, base: Table) -> tuple[Table, dict[KeyPath, Any]]:
+    """Return a scenario's fixed keys, and the list or the range of each key in its `search`."""
+    if changes.get("sweep") is not None:
+        raise InputError("give sweep or search, not both.")
+    axes = dict(sorted(_find_axes(changes["search"], ("search",)), key=lambda axis: axis[0]))
+    return _fixed_keys(changes, list(axes), base), axes
+
+
+def _fixed_keys(changes: Table, paths: list[KeyPath], base: Table) -> Table:
     # A list is replaced whole, so one that is swept must start as a copy of the baseline's.
     swept_lists = {key: base[key] for key, *_ in paths if isinstance(base.get(key), list)}
     fixed = {key: entries for key, entries in swept_lists.items() if entries}
     fixed = override(fixed, {key: changes[key] for key in fixed if key in changes})
-    fixed |= without_keys(changes, "sweep", *fixed)
+    fixed |= without_keys(changes, "sweep", "search", *fixed)
     for holder in {path[: path.index("imports") + 1] for path in paths if "imports" in path[:-1]}:
         imports = value_at(base, holder) or value_at(base, holder[-2:])  # a disease's, or all's
         if imports and value_at(fixed, holder) is None:
             fixed = set_keys(fixed, {holder: imports})
+    return fixed
 
-    replaces = tuple(
-        key for key in MEASURE_KEYS if isinstance(changes.get(key), list) or (key,) in axes
-    )
 
-    for values in itertools.product(*(axes[path] for path in paths)):
-        option = dict(zip(paths, values, strict=True))
-        labels = [_label(path, value, paths) for path, value in option.items()]
-        own_name = " ".join([name, *labels])
-        yield Variant(own_name, set_keys(fixed, option), name if axes else "", replaces)
+def option_name(name: str, option: dict[KeyPath, Any]) -> str:
+    """Return a scenario's name, followed by the values of one of its options."""
+    return " ".join([name, *(_label(path, value, list(option)) for path, value in option.items())])
 
 
 def _label(path: KeyPath, value: object, paths: list[KeyPath]) -> str:
@@ -72,21 +105,26 @@ def _label(path: KeyPath, value: object, paths: list[KeyPath]) -> str:
     return f"{key}={text}"
 
 
-def _find_axes(sweep: object, path: KeyPath) -> Iterator[tuple[KeyPath, list]]:
-    """Yield each swept key with its values."""
-    key = ".".join(("sweep", *path))
-    if path and isinstance(sweep, list) and sweep:
-        yield path, sweep
-    elif path and isinstance(sweep, dict) and sweep.keys() & _RANGE:
+def _find_axes(given: object, holder: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
+    """Yield each key under `sweep` or `search` with its values. Only a search takes a `range`."""
+    key, (word, *path) = ".".join(holder), holder
+    if path and isinstance(given, list) and given:
+        yield holder[1:], given
+    elif path and isinstance(given, dict) and given.keys() & _RANGE:
         with error_context(key):
-            yield path, _expand_range(sweep)
-    elif isinstance(sweep, dict) and sweep:
-        for inner, value in sweep.items():
-            yield from _find_axes(value, (*path, *inner.split(".")))
+            yield holder[1:], _expand_range(given)
+    elif path and isinstance(given, dict) and word == "search" and "range" in given:
+        with error_context(key):
+            if given.get("relative"):
+                raise InputError("a search's range cannot be relative.")
+            yield holder[1:], validate(given, UncertainRange)
+    elif isinstance(given, dict) and given:
+        for inner, value in given.items():
+            yield from _find_axes(value, (*holder, *inner.split(".")))
     else:
+        stretch = "{ range = [7, 28] }" if word == "search" else "{ from = 7, to = 28, step = 7 }"
         raise InputError(
-            f"{key}: should give a key's values, like sweep.closures.days = [7, 14] or "
-            "{ from = 7, to = 28, step = 7 }."
+            f"{key}: should give a key's values, like {word}.closures.days = [7, 14] or {stretch}."
         )
 
 

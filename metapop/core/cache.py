@@ -14,10 +14,13 @@ from pydantic import BaseModel
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+_PLAIN = {type(None), bool, int, float, str}
 
 
 def _key(value: object) -> Hashable:
     """Settings, containers and arrays count by their content; any other object by its hash."""
+    if type(value) in _PLAIN:  # by far the most common, and the tests below are slow
+        return value
     if isinstance(value, BaseModel):
         return type(value), _key(vars(value))
     if isinstance(value, np.ndarray):

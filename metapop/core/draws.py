@@ -45,6 +45,7 @@ class Purpose(IntEnum):
     VACCINATION = 12
     OUTCOMES = 13
     DISEASES = 14
+    POLICIES = 15
 
 
 def run_stream(seed: int, run: int) -> Stream:

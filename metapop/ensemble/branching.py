@@ -56,7 +56,7 @@ def _replay(past: Epidemic) -> tuple[Schedule, list[_Reaction]]:
     reactions = []
     for day in range(past.day):
         times_left = triggers["times_left"].copy()
-        again.react_to_outcomes(day)
+        again.react_to_outcomes(range(day, day + 1))
         react(again.schedule, incidence, day, 0)
         acted = np.flatnonzero(triggers["times_left"] < times_left)
         reactions += [_Reaction(trigger, day) for trigger in acted.tolist()]

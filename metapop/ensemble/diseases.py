@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Set
 from dataclasses import dataclass
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -73,7 +74,7 @@ class Epidemics:
             for number in protection.order[0]:
                 if (seeds := seeded[number].people) is not None:
                     protection.add_seeds(number, seeds)
-            self._react(days.start)
+            self._react(days)
             if total is None:
                 for one in epidemics:
                     one.model.advance(one.state, one.stream, one.schedule, days, one.incidence)
@@ -87,19 +88,20 @@ class Epidemics:
             for one, own in zip(epidemics, seeded, strict=True):
                 one.follow_outcomes(days, own)
 
-    def _react(self, day: int) -> None:
+    def _react(self, days: range) -> None:
         """Begin the measures that anything but the total of infections sets off."""
         triggers = self.first.schedule.triggers
         for number in set(triggers["watches"].tolist()) - {0, UNFITTED}:
             name, disease = self.scenario.watched[number]
             # Only the days that a rule can see are added up.
-            days = slice(max(day - int((triggers["window"] + triggers["delay"]).max()), 0), day)
+            reach = int((triggers["window"] + triggers["delay"]).max())
+            past = slice(max(days.start - reach, 0), days.start)
             seen = (
-                [self.each[disease].series(name, days)] if disease else self.by_disease(name, days)
+                [self.each[disease].series(name, past)] if disease else self.by_disease(name, past)
             )
-            counts = np.zeros((day, self.first.incidence[0].size))
-            counts[days] = _by_cell(np.sum(seen, axis=0))
-            for one in self.each.values():
+            counts = np.zeros((days.stop, self.first.incidence[0].size))
+            counts[past] = _by_cell(np.sum(seen, axis=0))
+            for one, day in product(self.each.values(), days):
                 react(one.schedule, counts, day, number)
 
     def branch(self, scenario: Scenario, model_of: ModelOf) -> "Epidemics":

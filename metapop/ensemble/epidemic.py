@@ -18,6 +18,7 @@ from metapop.models.interface import PatchModel
 from metapop.models.seeding import passed_by_seeds
 from metapop.scenarios.scenario import Scenario
 from metapop.schedule.measures import react
+from metapop.schedule.schedule import UNFITTED
 
 
 class Seeded(NamedTuple):
@@ -59,26 +60,33 @@ class Epidemic:
     def pauses(self, stop: int) -> set[int]:
         """Return the mornings up to a day's on which it must stop to seed, to count or to react."""
         pauses = {stop, *self.count_on, *(one.day for one in self.scenario.seedings)}
-        if self.schedule.triggers["watches"].any() or self._counts_entries_itself:
+        if self._counts_entries_itself:
             pauses.update(range(self.day, stop))
+        triggers = self.schedule.triggers
+        if len(rules := triggers[triggers["watches"] != 0]):
+            # What a rule will see in the days of its delay has happened already.
+            first = max(self.day, rules["first_day"].min())
+            pauses.update(range(first, stop, rules["delay"].min() + 1))
         return {pause for pause in pauses if self.day < pause <= stop}
 
     def advance_to(self, stop: int) -> None:
         """Simulate up to the morning of a day."""
         for pause in sorted(self.pauses(stop)):
             model, days, seeded = self.model, range(self.day, pause), self.seed_today()
-            self.react_to_outcomes(self.day)
+            self.react_to_outcomes(days)
             before = model.compartments(self.state).copy() if self._counts_entries_itself else None
             model.advance(self.state, self.stream, self.schedule, days, self.incidence)
             self.follow_outcomes(days, seeded, before)
             if pause in self.count_on:
                 self.compartments.append(model.compartments(self.state))
 
-    def react_to_outcomes(self, day: int) -> None:
+    def react_to_outcomes(self, days: range) -> None:
         """Begin the measures that an outcome sets off. The model sees to those on infections."""
-        for number, (name, _) in enumerate(self.scenario.watched[1:], 1):
-            if number in self.schedule.triggers["watches"]:
-                react(self.schedule, self.outcomes.by_cell(name, slice(day)), day, number)
+        triggers = self.schedule.triggers
+        for number in set(triggers["watches"][triggers["times_left"] > 0].tolist()) - {0, UNFITTED}:
+            counts = self.outcomes.by_cell(self.scenario.watched[number][0], slice(days.stop))
+            for day in days:
+                react(self.schedule, counts, day, number)
 
     @property
     def _gives_expected(self) -> bool:

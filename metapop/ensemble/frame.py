@@ -98,6 +98,12 @@ def build_frame(study: Study, recording: Recording) -> xr.Dataset:
         "arrival_above": settings.output.arrival_above,
         "credit": ". ".join(filter(None, [study.places.credit, study.flows.credit])),
     }
+    if patches.level != study.places.level:
+        attributes["simulated_level"] = study.places.level
+    # The unit of thresholds on a fitted table.
+    attributes |= {
+        x: study.season.attrs[x] for x in ("rate_per", "table_days") if x in study.season.attrs
+    }
     if settings.outcomes:
         attributes["outcomes"] = " ".join(series_names(settings.outcomes))
     reinfecting = {

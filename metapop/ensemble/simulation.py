@@ -103,8 +103,8 @@ class Simulation:
             shared = self.shared_days[scenario]
             baseline.advance_to(shared)
             own = baseline.branch(scenario, self.model) if shared else self._start(scenario, run)
-            records[scenario] = self._finish_own(own)
-        records[self._baseline] = self._finish_own(baseline)
+            records[scenario] = self.record(own)
+        records[self._baseline] = self.record(baseline)
         return stack_records([records[scenario] for scenario in self._scenarios])
 
     def _start(self, scenario: Scenario, run: int) -> Epidemics:
@@ -115,7 +115,7 @@ class Simulation:
         """Simulate a single disease to the run's end, and return what the results keep of it."""
         return self._counts(Epidemics(epidemic.scenario, {"": epidemic})) | self._costs(epidemic)
 
-    def _finish_own(self, epidemics: Epidemics) -> Record:
+    def record(self, epidemics: Epidemics) -> Record:
         """As `finish`, for a run that has had no measures but its scenario's."""
         scenario, counts = epidemics.scenario, self._counts(epidemics)
         if len(scenario.schedule.triggers):

@@ -1,19 +1,18 @@
 """Charts that compare scenarios with the baseline."""
 
+import math
 from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from districts import InputError
 from districts.arguments import checked
 from districts.errors import suggest
 from metapop.analysis.analysis import Analysis, Results
-from metapop.analysis.comparison import DE_LUCA_MEASURES, overall_rows
-from metapop.analysis.formats import MEASURES
-from metapop.analysis.seasons import is_over_seasons
+from metapop.analysis.comparison import DE_LUCA_MEASURES, sweep_options
+from metapop.analysis.formats import MEASURES, measure_format
 from metapop.report import style
 from metapop.report.charts import draw_boxes, in_millions
 from metapop.report.point_labels import PointLabels
@@ -82,11 +81,13 @@ def boxplot_height(scenarios: Sequence[str]) -> float:
 def plot_sweep(
     results: Results, sweep: str | None = None, *, disease: str = "all", ax: Axes | None = None
 ) -> Axes:
-    """Plot a sweep's cost against its benefit, and name the options that none beats on both.
+    """Plot options' benefit against their cost, and number those that no other beats.
+
+    The cost is pupil-days of school, unless only doses vary. Numbers count from the cheapest.
 
     Args:
         results: The results of `run`.
-        sweep: The name of a sweep. By default, the first.
+        sweep: The name of a sweep, to draw only its options. By default all are drawn.
         disease: One of [diseases], or "all" for their total.
         ax: The axes to draw on. By default, those of a new figure.
 
@@ -98,46 +99,58 @@ def plot_sweep(
         >>> ax = report.plot_sweep(metapop.run(keys | {"scenarios": {"shut": {"sweep": sweep}}}))
     """
     analysis = Analysis.of(results, disease)
-    rows = overall_rows(analysis.comparison)
-    sweeps = [name for name in rows["sweep"].unique() if name]
-    if not sweep:
-        sweep = sweeps[0] if sweeps else ""
-    if sweep not in sweeps:
-        raise InputError(f"the results have no sweep {sweep!r}. {suggest(sweep, sweeps)}")
-    rows = rows[rows["sweep"] == sweep]
-    cost = rows["estimate"].xs("pupil_days_lost", level="measure")
-    benefit = rows.xs("infections_averted", level="measure").assign(cost=cost).sort_values("cost")
-    bars = "runs" if is_over_seasons(rows) else "mc"
-    benefit = benefit.assign(low=benefit[f"{bars}_low"], high=benefit[f"{bars}_high"])
+    options, costs = sweep_options(analysis.comparison)
+    sweeps = [name for name in options["sweep"].unique() if name]
+    if not sweeps or (sweep and sweep not in sweeps):
+        raise InputError(
+            f"the results have no sweep {sweep or ''!r}. {suggest(sweep or '', sweeps)}"
+        )
     ax = ax or style.pyplot_figure(6.5, 4).subplots()
-    unbeaten = benefit[benefit["unbeaten"]]
-    beaten = benefit[~benefit["unbeaten"]]
+    own = options[options["sweep"] == sweep] if sweep else options
+    draw_frontier(ax, own.assign(cost=own[costs[0]]), joined=len(costs) == 1 and not sweep)
+    ax.set(xlabel=measure_format(costs[0]).title, ylabel=analysis.label("Infections averted"))
+    return ax
+
+
+def plot_sweeps(analysis: Analysis) -> Axes:
+    """Draw all options on a new figure for the page, with a panel for each cost that varies."""
+    options, costs = sweep_options(analysis.comparison)
+    axes = style.file_figure(6.5, 4).subplots(1, len(costs), sharey=True, squeeze=False)[0]
+    for ax, cost in zip(axes, costs, strict=True):
+        draw_frontier(ax, options.assign(cost=options[cost]), joined=len(costs) == 1)
+        ax.set_xlabel(measure_format(cost).title)
+    axes[0].set_ylabel(analysis.label("Infections averted"))
+    return axes[0]
+
+
+def draw_frontier(ax: Axes, options: pd.DataFrame, joined: bool, budget: float = math.inf) -> None:
+    """Draw each option's `benefit` against its `cost`, with any `label`.
+
+    Those that are `unbeaten` get a bar from `low` to `high`, and if `joined`, a line through them.
+    """
+    unbeaten, beaten = (
+        options[options["unbeaten"]].sort_values("cost"),
+        options[~options["unbeaten"]],
+    )
+    ax.vlines(unbeaten["cost"], unbeaten["low"], unbeaten["high"], ORANGE, linewidth=1, alpha=0.6)
+    line = "o-" if joined else "o"
     handles = {
-        "Unbeaten": _draw_options(ax, unbeaten, ORANGE, line_format="o-", zorder=3),
-        "Beaten on both": _draw_options(ax, beaten, "#9aa5b1", line_format="o", zorder=2),
+        "Unbeaten": ax.plot(
+            "cost", "benefit", line, data=unbeaten, color=ORANGE, ms=4.5, lw=0.8, zorder=3
+        ),
+        "Beaten by another": ax.plot("cost", "benefit", "o", data=beaten, color="#9aa5b1", ms=4),
     }
     labels = PointLabels(ax)
-    for name, option in unbeaten.iterrows():
-        labels.add(str(name).removeprefix(f"{sweep} "), (option["cost"], option["estimate"]))
+    for option in options[options["label"] != ""].itertuples():
+        labels.add(option.label, (option.cost, option.benefit))
+    if math.isfinite(budget):
+        handles["Budget"] = [ax.axvline(budget, color=MUTED, linestyle="--", linewidth=0.8)]
     ax.update_datalim([(0, 0)])
     ax.margins(0.08, 0.12)
     ax.axhline(0, color=MUTED, linewidth=0.8, zorder=1)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(FuncFormatter(in_millions))
-    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    ax.set(xlabel="Pupil-days of school lost", ylabel=analysis.label("Infections averted"))
-    legend_above(ax, list(handles.values()), list(handles), 2)
+    ax.xaxis.set_major_locator(MaxNLocator(5 if joined else 3, steps=[1, 2, 5, 10]))
+    if (panel := ax.get_subplotspec()) is None or panel.is_first_col() or joined:
+        legend_above(ax, [one[0] for one in handles.values()], list(handles), 3)
     tidy(ax, "both")
-    return ax
-
-
-def _draw_options(
-    ax: Axes, options: pd.DataFrame, colour: str, line_format: str, zorder: int
-) -> Line2D:
-    """Draw some options of a sweep with their ranges, and return their line."""
-    cost = options["cost"]
-    ax.vlines(cost, options["low"], options["high"], colour, linewidth=1)
-    (line,) = ax.plot(
-        cost, options["estimate"], line_format, color=colour, ms=4.5, lw=0.8, zorder=zorder
-    )
-    return line

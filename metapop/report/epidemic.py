@@ -25,7 +25,7 @@ from metapop.analysis.text import Cell, TextTable
 from metapop.core.labels import ALL, BASELINE
 from metapop.report.assumptions import list_assumptions
 from metapop.report.atlas import has_outlines
-from metapop.report.comparison import boxplot_height, plot_differences, plot_sweep
+from metapop.report.comparison import boxplot_height, plot_differences, plot_sweeps
 from metapop.report.diseases import (
     HOW_DISEASES_COUNT,
     baseline_by_disease,
@@ -37,6 +37,7 @@ from metapop.report.incidence import INFECTIONS, draw_diseases, plot_incidence, 
 from metapop.report.interactive_map import interactive_map
 from metapop.report.pages import page_axes, svg_url, write_page
 from metapop.report.reproduction import plot_reproduction
+from metapop.report.results_text import frontier_table
 from metapop.report.sentences import describe_baseline, describe_scenarios
 from metapop.report.style import file_figure, short_date
 
@@ -64,6 +65,7 @@ def write_epidemic_report(results: Results, path: Path) -> None:
     over_seasons = bool(others) and is_over_seasons(analysis.comparison)
     totals = overall_rows(analysis.comparison) if others else None
     warnings = cautions(analysis.comparison) if others else []
+    has_sweeps = bool(others) and any(dataset["sweep"].values)
     write_page(
         "report.html",
         path,
@@ -102,7 +104,8 @@ def write_epidemic_report(results: Results, path: Path) -> None:
         others=len(others),
         most_curves=_MOST_CURVES,
         most_mapped=_MOST_MAPPED,
-        sweeps=_sweep_images(analysis),
+        frontier=frontier_table(analysis.comparison) if has_sweeps else None,
+        frontier_image=svg_url(plot_sweeps(analysis)) if has_sweeps else None,
         boxplots=_boxplot_image(analysis, mapped),
         map=interactive_map(analysis, [BASELINE, *mapped]) if has_outlines(dataset) else None,
         reproduction=[
@@ -216,14 +219,6 @@ def _driver_images(analysis: Analysis, others: list[str]) -> dict[str, str]:
         figure = file_figure(1 + PANEL_WIDTH * MOST_PANELS, 2.3)
         axes = figure.subplots(1, count, sharey=True, squeeze=False)[0]
         images[name] = svg_url(plot_drivers(analysis, name, axes=list(axes))[0])
-    return images
-
-
-def _sweep_images(analysis: Analysis) -> dict[str, str]:
-    images = {}
-    for sweep in analysis.results["sweep"].values:
-        if sweep and sweep not in images:
-            images[sweep] = svg_url(plot_sweep(analysis, sweep, ax=page_axes(6.5, 4)))
     return images
 
 

@@ -1,6 +1,6 @@
 """What the commands print about an epidemic's results."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -9,12 +9,14 @@ import xarray as xr
 from metapop.analysis.analysis import Analysis
 from metapop.analysis.arrival import DELAY, describe_arrival
 from metapop.analysis.cautions import cautions, occupancy_cautions
-from metapop.analysis.comparison import DE_LUCA_MEASURES, overall_rows
+from metapop.analysis.comparison import DE_LUCA_MEASURES, overall_rows, sweep_options
 from metapop.analysis.formats import (
     MEASURES,
     estimate_cell,
     format_count,
+    format_list,
     format_measure,
+    measure_format,
     season_cell,
 )
 from metapop.analysis.measures import DIED_OUT_BELOW, PER_100K
@@ -134,12 +136,22 @@ def describe_comparison(analysis: Analysis) -> Text:
     national = overall_rows(comparison)
     describe = _describe_seasons if is_over_seasons(comparison) else _describe_estimates
     has_doses = "extra_doses" in national.index.unique("measure")
+    # A sweep's options are too many for a table of each measure.
+    single, text = comparison[comparison["sweep"] == ""], []
+    if len(single):
+        names = {
+            f"{x}: {disease}" for x in single["scenario"].unique() for disease in analysis.diseases
+        }
+        by_disease = [
+            table._replace(rows=[row for row in table.rows if row[0] in names])
+            for table in changes_by_disease(analysis)
+        ]
+        text = [*describe(single, by_disease), *([wrap(HOW_DOSES_COUNT)] if has_doses else [])]
     return [
-        *describe(comparison, changes_by_disease(analysis)),
-        *([wrap(HOW_DOSES_COUNT)] if has_doses else []),
+        *text,
+        *(_describe_sweeps(comparison) if len(single) < len(comparison) else []),
         *(wrap(str(caution)) for caution in cautions(comparison) + cautions_by_disease(analysis)),
         wrap(_describe_died_out(national)),
-        *_describe_sweeps(national),
     ]
 
 
@@ -254,16 +266,32 @@ def _describe_died_out(national: pd.DataFrame) -> str:
     scenarios = national.groupby("scenario", sort=False).first()
     first = scenarios.iloc[0]
     died_out = {first["against"]: first["against_died_out"], **scenarios["runs_died_out"]}
-    listed = ", ".join(f"{count:,} of {name}" for name, count in died_out.items() if count)
+    listed = format_list([f"{count:,} of {name}" for name, count in died_out.items() if count])
     return f"Runs that died out: {listed or 'none'}."
 
 
-def _describe_sweeps(national: pd.DataFrame) -> Iterator[str]:
-    costs = national.xs("pupil_days_lost", level="measure")
-    for sweep, options in costs[costs["sweep"] != ""].groupby("sweep", sort=False):
-        yield f"Options of {sweep} that none beats on both pupil-days and infections:"
-        unbeaten = options[options["unbeaten"]].sort_values("estimate")
-        if unbeaten.empty:
-            yield f"  none: {options['against'].iloc[0]} beats all"
-        for name in unbeaten.index:
-            yield f"  {name}"
+def frontier_table(comparison: pd.DataFrame) -> TextTable:
+    """Return the options that no other beats, from the cheapest, numbered as in their picture."""
+    options, costs = sweep_options(comparison)
+    rows = [
+        [
+            f"{option['label']}. {name}",
+            format_measure("infections_averted", option["benefit"]),
+            *(format_measure(cost, option[cost]) for cost in costs),
+        ]
+        for name, option in options[options["unbeaten"]].iterrows()
+    ]
+    titles = [measure_format(one).title for one in ("infections_averted", *costs)]
+    return TextTable(["Unbeaten option", *titles], rows)
+
+
+def _describe_sweeps(comparison: pd.DataFrame) -> Text:
+    options, against = sweep_options(comparison)[0], comparison["against"].iloc[0]
+    words = f"Of {format_count(len(options), 'option')}, "
+    if not options["unbeaten"].any():
+        return [f"{words}none beats {against}."]
+    words += (
+        f"no other beats these on both infections and costs. Figures are means, against {against}; "
+        "comparison.csv has every option."
+    )
+    return [wrap(words), frontier_table(comparison)]

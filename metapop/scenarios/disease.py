@@ -149,5 +149,5 @@ def seasonal_forcing(seasonality: Seasonality | None, days: pd.DatetimeIndex) ->
     """Return each day's factor on transmissibility."""
     if seasonality is None:
         return np.ones(len(days))
-    since_peak = (days - pd.Timestamp(seasonality.peak)).days.to_numpy()
+    since_peak = np.arange(len(days)) + (days[0].date() - seasonality.peak).days
     return 1 + seasonality.amplitude * np.cos(2 * np.pi * since_peak / YEAR_DAYS)

@@ -144,6 +144,15 @@ def load_study(
         return drawing_from(study, uncertainty.fitted, wants_chance)
 
 
+def reload_study(study: Study, table: Table) -> Study:
+    """Return the study of other keys, with whatever was given to `load` beside the run file."""
+    sources, files = study.sources, study.settings.places or PlaceFiles()
+    places = sources.detailed if sources.own_places and files.population is None else None
+    return load_study(
+        RunFile(table, sources.folder / "run.toml"), places, sources.flows, sources.models
+    )
+
+
 def _load_census(settings: Settings, places: Places | None, folder: Path) -> Sources:
     files = settings.places or PlaceFiles()
     country = find_country(settings.country) if settings.country else None

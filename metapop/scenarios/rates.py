@@ -43,14 +43,14 @@ def model_contacts(
         has_children=school_ages.has_children,
         by_place=by_place,
     )
-    table = list(layers.total)
-    rows = []
+    table, rows, row_of = list(layers.total), [], {}
     for bits in range(2 ** len(school_ages)):
         closed_sets = [bool(bits >> age_set & 1) for age_set in range(len(school_ages))]
         absent = school_ages.members[closed_sets].any(axis=0).astype(float)
-        matrix = whole_closure(rates, absent, absent @ age_weights)
-        same = [row for row, known in enumerate(table) if np.allclose(known, matrix, rtol=1e-12)]
-        if not same:
-            table.append(matrix)
-        rows.append(same[0] if same else len(table) - 1)
+        if absent.tobytes() not in row_of:  # most combinations close the same ages as another
+            matrix = whole_closure(rates, absent, absent @ age_weights)
+            same = np.isclose(table, matrix, rtol=1e-12).all(axis=(1, 2))
+            row_of[absent.tobytes()] = same.argmax() if same.any() else len(table)
+            table += [] if same.any() else [matrix]
+        rows.append(row_of[absent.tobytes()])
     return ModelContacts(rates, np.array(table), np.array(rows, np.uint8))

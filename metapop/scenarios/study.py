@@ -107,6 +107,12 @@ class Study:
         return self.settings.runs if stochastic or self.uncertainty else 1
 
     @property
+    def searched(self) -> list[str]:
+        """The scenarios that have a `search`."""
+        scenarios = self.table.get("scenarios", {})
+        return [name for name in scenarios if scenarios[name].get("search") is not None]
+
+    @property
     def run_numbers(self) -> range:
         """A run's number names its random draws, whichever other runs are made."""
         return range(self.settings.first_run, self.settings.first_run + self.runs)

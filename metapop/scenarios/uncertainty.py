@@ -2,8 +2,8 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Container, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from districts.errors import error_context, suggest
 from districts.notes import warn
 from metapop.config.defaults import OF_DISEASES
 from metapop.config.diseases import has_own
-from metapop.config.overriding import Table, find_entry, set_keys
+from metapop.config.overriding import Table, lookup, set_keys
 from metapop.config.scenarios import scenario_settings
 from metapop.config.settings import Settings
 from metapop.config.uncertain import UncertainRange
@@ -28,7 +28,7 @@ _FIXED = (
     *("start", "end", "runs", "seed", "places", "output", "calibrate", "draw_from", "uncertain"),
     *("preset", "model.sample", "model.ages", "model.kind", "model.by_place", "model.stochastic"),
     *("contacts.ages", "first_run", "country", "season", "forecast", "backtest"),
-    "draw_seasons",
+    *("draw_seasons", "optimise"),
 )
 
 
@@ -127,16 +127,8 @@ def warn_if_unlike_disease(given: Table, table: Table, settings: Settings) -> No
 
 def _number_at(table: Table, key: str) -> float | None:
     """Return the number that a table gives a dotted key, if it gives one."""
-    value: object = table
-    path, depth = tuple(key.split(".")), 0
-    while depth < len(path):
-        if isinstance(value, list):
-            with error_context(f'uncertain."{key}"'):
-                position, depth = find_entry(value, path, depth)
-            value = value[position]
-        else:
-            value = value.get(path[depth]) if isinstance(value, dict) else None
-            depth += 1
+    with error_context(f'uncertain."{key}"'):
+        value = lookup(table, tuple(key.split(".")))
     return float(value) if isinstance(value, int | float) else None
 
 
@@ -196,6 +188,14 @@ def refuses_fractions(table: Table, key: str, near: float) -> bool:
     return False
 
 
+def keys_for_scenarios(key: str, models: Mapping[str, str]) -> list[str]:
+    """Return a dotted key as it is, or if it is a scenario's, for all that name that scenario."""
+    if not key.startswith("scenarios."):
+        return [key]
+    _, own, rest = key.split(".", 2)
+    return [f"scenarios.{name}.{rest}" for name, model in models.items() if model == own]
+
+
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     """Everything that differs from run to run, but for chance in the epidemic itself."""
@@ -228,6 +228,17 @@ class Uncertainty:
         kept = [number for number, one in enumerate(self.inputs) if one.key in keys]
         quantiles = self.quantiles[:, kept] if kept and self.quantiles is not None else None
         return Uncertainty(self.seed, [self.inputs[number] for number in kept], quantiles)
+
+    def for_scenarios(self, models: Mapping[str, str]) -> "Uncertainty":
+        """Return the draws for other scenarios, each of which takes those of the one it names."""
+        copies = [
+            (number, replace(one, key=key))
+            for number, one in enumerate(self.inputs)
+            for key in keys_for_scenarios(one.key, models)
+        ]
+        columns = [number for number, _ in copies]
+        quantiles = None if self.quantiles is None else self.quantiles[:, columns]
+        return replace(self, inputs=[one for _, one in copies], quantiles=quantiles)
 
     def values_of(self, run: int) -> dict[str, Value]:
         """Return all the keys that a run sets for itself, in every scenario."""

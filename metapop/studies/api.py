@@ -232,6 +232,49 @@ def backtest(
 
 
 @checked
+def optimise(
+    study: Study | RunFileSource,
+    *,
+    out: Folder = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    scheduler: Scheduler = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    report: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Search for the best policy within the budgets of [optimise].
+
+    Args:
+        study: What `load` returns, or anything that it takes.
+        out: A folder for the results, with best.toml. Without one they stay in memory.
+        runs: The number of fresh seasons that judge the shortlist, in place of the run file's.
+        seed: The seed, in place of the run file's.
+        threads: How many to use; by default one for each core. Results do not depend on it.
+        scheduler: A Dask scheduler's address, or a client, whose workers do the work.
+        resume: Finish a job that was stopped in `out`.
+        overwrite: Replace results that are already in `out`.
+        report: Also write optimise.html into `out`.
+        progress: Show a progress bar on a terminal.
+
+    Returns:
+        The content of optimise.nc: the `value`, `school_days` and `doses` of each shortlisted
+        policy in each fresh season. The attribute `best` names the choice, and `run_file` has it.
+
+    Examples:
+        >>> season = {"country": "LU", "season": 2026, "draw_seasons": True, "runs": 8}
+        >>> shut = {"closures": [{"start": "2027-01-25"}], "search": {"closures.days": [7, 14]}}
+        >>> plan = {"optimise": {"max_school_days": 5}, "scenarios": {"shut": shut}}
+        >>> metapop.optimise(season | plan).attrs["best"]
+        'shut days=7'
+    """
+    execution = Execution(out, threads, scheduler, resume, overwrite, report, progress)
+    return run_study(study, execution, "optimise", runs=runs, seed=seed).results
+
+
+@checked
 def vaccination(
     run_file: RunFileSource,
     *,

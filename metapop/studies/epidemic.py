@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from districts import InputError
-from districts.notes import Note, collect_notes
+from districts.notes import Note, collect_notes, note
 from metapop.analysis.analysis import Analysis
 from metapop.analysis.cautions import sample_caution
 from metapop.analysis.measures import Measures
@@ -107,6 +107,8 @@ def _has_fitted_value(study: Study, key: str, fitted: dict[str, float]) -> bool:
 def _run(study: Study, execution: Execution) -> Finished:
     study = _with_note_if_unfitted(with_its_fit(study))
     with collect_notes() as notes:
+        if study.settings.optimise or study.searched:
+            note("`metapop run` searches nothing. For the best policy, use `metapop optimise`.")
         warn_if_off_its_data(study)
     study = replace(study, all_notes=(*study.all_notes, *notes))
     analysis = simulate(Simulation(study), execution)

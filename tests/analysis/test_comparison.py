@@ -8,7 +8,7 @@ import metapop
 from districts.notes import Level
 from metapop.analysis.bootstrap import Bootstrap
 from metapop.analysis.cautions import cautions
-from metapop.analysis.comparison import _unbeaten, overall_rows
+from metapop.analysis.comparison import overall_rows
 
 SCENARIOS = {
     "shut": {"closures": [{"start": "2009-01-19", "days": 14}]},
@@ -139,18 +139,6 @@ def test_an_epidemic_cut_short_or_a_single_run_brings_a_caution(results):
         metapop.compare(results.sel(scenario="shut"))
 
 
-def test_options_that_none_beats():
-    options = {"cheap": (1, 5), "tie": (1, 5), "waste": (2, 5), "big": (9, 20), "harm": (0.5, -1)}
-    options["idle"] = (0, 0)
-    rows = [
-        {"scenario": name, "measure": measure, "estimate": value}
-        for name, values in options.items()
-        for measure, value in zip(["pupil_days_lost", "infections_averted"], values, strict=True)
-    ]
-    unbeaten = _unbeaten(pd.DataFrame(rows).assign(patch="all", age="all", sweep="s"))
-    assert {name for name in options if unbeaten[name]} == {"cheap", "tie", "big"}
-
-
 def test_compare_prints_and_writes_from_the_folder_alone(cli, tmp_path):
     sweep = {"closures": {"start": ["2008-11-17", "2009-02-02", "2009-05-04"], "days": [7]}}
     metapop.run(PRESET | {"runs": 5, "scenarios": {"c": {"sweep": sweep}}}, out="out").close()
@@ -158,7 +146,7 @@ def test_compare_prints_and_writes_from_the_folder_alone(cli, tmp_path):
     (tmp_path / "out/comparison.csv").unlink()
     code, printed, _ = cli("compare", "out")
     assert code == 0
-    assert "pupil-days and infections:\n  c days=7 start=2009-02-02\nIn full" in printed
+    assert "\n1. c days=7 start=2009-02-02 " in printed and "\n2. " not in printed
     assert "Runs that died out: none" in printed
     assert (tmp_path / "out/comparison.csv").read_text() == written_by_run
     assert "Did you mean 'baseline'" in cli("compare", "out", "--against", "baselin")[2]

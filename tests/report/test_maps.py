@@ -150,7 +150,9 @@ def test_charts_hold_the_comparisons_numbers(results):
     boxes = report.plot_differences(results, "peak_height_change", scenarios=["shut"])
     median = 100 * table.loc["shut", "peak_height_change", "median", "all"]["estimate"]
     assert any(np.allclose(line.get_xdata(), [median, median]) for line in boxes.lines[:3])
-    points = np.concatenate([line.get_ydata() for line in report.plot_sweep(results).lines[:2]])
+    points = np.concatenate(
+        [line.get_ydata() for line in report.plot_sweep(results, "all-shut").lines[:2]]
+    )
     averted = table.xs(("infections_averted", "all", "all"), level=[1, 2, 3]).query(
         "sweep == 'all-shut'"
     )

@@ -21,7 +21,7 @@ Where `country` or the preset `{DEFAULT_PRESET}` gives a key another default, th
 country also brings its own data, and `disease.like` brings [a whole disease](disease.md).
 """
 _KINDS = {
-    Settings: ("Epidemics", "`metapop run`, `calibrate`, `forecast` and `backtest`"),
+    Settings: ("Epidemics", "`metapop run`, `calibrate`, `forecast`, `backtest` and `optimise`"),
     Vaccination: ("Vaccination studies", "`metapop vaccination`"),
     Immunity: ("Immunity studies", "`metapop immunity`"),
 }
@@ -86,6 +86,8 @@ def _inner_table(key: str, schema: Schema) -> tuple[str, str, str] | None:
     inner = schema.get("additionalProperties")
     if key == "uncertain":
         return "UncertainRange", "uncertain.KEY", "[uncertain]"
+    if key.endswith(".search"):
+        return "UncertainRange", f"{key}.KEY", f"[{key}]"
     if key.endswith(".sweep"):
         return "SweepRange", f"{key}.KEY", f"[{key}]"
     for holder, name, header in [
@@ -126,7 +128,7 @@ class _Lister:
         table = self.definitions[definition]
         keys = table["properties"]
         if definition == "Scenario":
-            keys = {"sweep": keys["sweep"]}  # the others are the baseline's
+            keys = {x: keys[x] for x in ("search", "sweep")}  # the others are the baseline's
         if definition == "NamedDisease":
             keys = {name: keys[name] for name in keys if name not in Disease.model_fields}
         inner_lines: list[str] = []

@@ -118,6 +118,10 @@ def _add_keys_read_before_validation(definitions: dict[str, Schema]) -> None:
         "description": "Dotted keys, each with a list or a range of values: "
         "`sweep.closures.days = [7, 14]`. The scenario becomes one for each combination."
     }
+    search = reference("Search") | {
+        "description": "For `metapop optimise`: dotted keys of its closures, interventions and "
+        "campaigns, each with a list or a range of values to choose from."
+    }
     changes = {key: value for key, value in settings.items() if key not in STUDY_KEYS}
     for key in MEASURE_KEYS:  # a table changes some of the baseline's, by name
         by_name = {"type": "object", "additionalProperties": {"type": "object"}}
@@ -127,7 +131,9 @@ def _add_keys_read_before_validation(definitions: dict[str, Schema]) -> None:
         "description": "The names of closures, interventions or campaigns to leave out. The "
         "others stay, with their fitted or drawn values.",
     }
-    definitions["Scenario"] = _table(changes | {"without": without, "sweep": sweep})
+    definitions["Scenario"] = _table(
+        changes | {"without": without, "sweep": sweep, "search": search}
+    )
     definitions["SweepRange"] = _table(
         {
             "from": {"anyOf": _NUMBER_OR_DATE, "description": "The first value."},
@@ -141,6 +147,7 @@ def _add_keys_read_before_validation(definitions: dict[str, Schema]) -> None:
         required=["from", "to", "step"],
     )
     definitions["Sweep"] = _dotted_keys("Sweep", _CHOICES, reference("SweepRange"))
+    definitions["Search"] = _dotted_keys("Search", _CHOICES, *_DRAWS, reference("SweepRange"))
     definitions["Uncertain"] = _dotted_keys("Uncertain", *_DRAWS)
     definitions["Settings"]["properties"] = {
         "preset": {

@@ -21,7 +21,7 @@ from metapop.io.tables.source import read_text
 
 RunFileSource = str | PathLike[str] | Mapping[str, Any] | None
 
-_PARTS = ("preset", "season", "scenarios", "calibrate", "forecast", "backtest")
+_PARTS = ("preset", "season", "scenarios", "calibrate", "forecast", "backtest", "optimise")
 _LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
 
 

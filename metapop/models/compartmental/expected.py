@@ -253,13 +253,13 @@ def precision(members: int) -> type[np.floating]:
 
 
 class ExpectedCompartments(TableModel[ExpectedState]):
-    """A deterministic model, in which counts are expected values."""
+    """A deterministic model, in which counts are expected values. `pooled` is the kernel's."""
 
     dtype = np.float64
 
-    def __init__(self, inputs: ModelInputs) -> None:
+    def __init__(self, inputs: ModelInputs, pooled: bool = False) -> None:
         super().__init__(inputs)
-        self._kernel = ExpectedKernel(inputs)
+        self._kernel = ExpectedKernel(inputs, pooled)
 
     @classmethod
     def cost(cls, inputs: ModelInputs) -> Cost:
@@ -310,7 +310,9 @@ class ExpectedCompartments(TableModel[ExpectedState]):
         )
 
     def by_stage(self, state: ExpectedState) -> Floats:
-        return state.people[:, self._kernel.row_of_group].T
+        row = self._kernel.row_of_group
+        share = self.inputs.groups.people / np.maximum(self._kernel.people[row], 1)
+        return (state.people[:, row] * share).T
 
     def entered(self, state: ExpectedState) -> Floats:
         return state.entered

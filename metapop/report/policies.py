@@ -1,0 +1,136 @@
+"""Say what a scenario does, in words that an official could issue."""
+
+import datetime as dt
+from collections.abc import Mapping
+
+import pandas as pd
+
+from metapop.analysis.formats import format_count, format_list, long_date
+from metapop.analysis.outcomes import in_words
+from metapop.config.campaigns import Campaign
+from metapop.config.closures import Closure
+from metapop.config.interventions import Intervention
+from metapop.config.outcomes import OCCUPANCY
+from metapop.config.settings import MEASURE_KEYS, Settings
+from metapop.config.timing import Timing
+from metapop.core.labels import REPORTED
+
+Measure = Closure | Intervention | Campaign
+
+
+def describe_policy(own: Settings, baseline: Settings, attributes: Mapping) -> str:
+    """Return a scenario's closures, interventions and campaigns, as far as the baseline's differ.
+
+    `attributes` are those of the results. The text is empty if the two have the same measures.
+    """
+    sentences = []
+    for key in MEASURE_KEYS:
+        usual, listed = getattr(baseline, key), getattr(own, key)
+        added = [one for one in listed if one not in usual]
+        sentences += [_order(one, attributes) for one in added if not _does_nothing(one)]
+        dropped = [one for one in usual if one not in listed]
+        if dropped:
+            names = format_list([f'"{one.name}"' for one in dropped if one.name])
+            which = names if all(one.name for one in dropped) else f"the baseline's {key}"
+            sentences.append(f"This replaces {which}" if added else f"Go without {which}")
+    return " ".join(f"{one[0].upper()}{one[1:]}." for one in sentences)
+
+
+def _does_nothing(measure: Measure) -> bool:
+    if isinstance(measure, Campaign):
+        return not measure.coverage
+    return 0 in (measure.days, getattr(measure, "school_days", None))
+
+
+def _date(day: dt.date) -> str:
+    return f"{day:%A} {long_date(pd.Timestamp(day))}"
+
+
+def _order(measure: Measure, attributes: Mapping) -> str:
+    where = f" in {format_list(measure.where)}" if measure.where else ""
+    if isinstance(measure, Campaign):
+        who = f"people aged {format_list(measure.ages)}" if measure.ages else "all people"
+        against = f" against {format_list(measure.diseases)}" if measure.diseases else ""
+        return (
+            f"vaccinate {100 * measure.coverage:.3g}% of {who}{where}{against}, over "
+            f"{format_count(measure.days, 'day')} from {_date(measure.start)}"
+        )
+    action = _closure(measure) if isinstance(measure, Closure) else _intervention(measure)
+    if school_days := getattr(measure, "school_days", None):
+        length = f"for {format_count(school_days, 'school day')}"
+    elif measure.days:
+        length = f"for {format_count(measure.days, 'day')}"
+    else:
+        assert measure.end
+        length = f"until {_date(measure.end)}"
+    if measure.above is None:
+        assert measure.start
+        return f"{action}{where} from {_date(measure.start)} {length}"
+    level = measure.by or attributes.get("simulated_level", attributes["level"])
+    unit = {"nation": "", "patch": "place", "nuts1": "NUTS 1 region"}.get(level, in_words(level))
+    there = f" in any {unit}{where.replace(' in ', ' of ', 1)}" if unit else where
+    times = "once" if measure.max_closures == 1 else f"{measure.max_closures} times"
+    dates = [
+        f"{word} {_date(day)}"
+        for word, day in [("from", measure.start), ("until", measure.end)]
+        if day
+    ]
+    return (
+        f"{action}{there} {length}, as soon as {'its' if unit else 'national'} "
+        f"{_threshold(measure, attributes)}. Do so at most {', '.join([times, *dates])}"
+    )
+
+
+def _closure(closure: Closure) -> str:
+    if closure.attendance:
+        ages = f" aged {format_list(closure.ages)}" if closure.ages else ""
+        return f"keep {1 - closure.attendance:.0%} of pupils{ages} at home"
+    return (
+        f"close schools for ages {format_list(closure.ages)}"
+        if closure.ages
+        else "close all schools"
+    )
+
+
+def _intervention(intervention: Intervention) -> str:
+    factors = {"transmission": intervention.transmission, "commuting": intervention.travel}
+    factors["infections from abroad"] = intervention.imports
+    factors |= {f"{setting} contacts": x for setting, x in (intervention.contacts or {}).items()}
+    return format_list(
+        [
+            f"{'raise' if factor > 1 else 'cut'} {what} by {100 * abs(1 - factor):.3g}%"
+            for what, factor in factors.items()
+            if factor is not None
+        ]
+    )
+
+
+def _threshold(rule: Timing, attributes: Mapping) -> str:
+    """Return words like "reported cases pass 50 per 100,000 people in a week"."""
+    what, per = in_words(rule.of or "infections"), " per 100,000 people"
+    window = "a week" if rule.window == 7 else format_count(rule.window, "day")
+    period = f" in {window}"
+    if rule.of == REPORTED and "rate_per" in attributes:
+        what, rate_per = "reported cases", attributes["rate_per"]
+        per = f" per {rate_per:,.0f} people" if rate_per else ""
+        period = " a week" if attributes["table_days"] == 7 else " a day"
+        period += "" if rule.window == attributes["table_days"] else f", as a mean over {window}"
+    elif rule.of and rule.of.endswith(OCCUPANCY):
+        what = f"beds in use after {in_words(rule.of.removesuffix(OCCUPANCY))}"
+        period = f", as a mean over {window}"
+    elif rule.reporting < 1:
+        what = f"reported {what if rule.of else 'cases'}"
+    of_disease = f" of {rule.disease}" if rule.disease else ""
+    return f"{what}{of_disease} pass {rule.above:,.6g}{per}{period}"
+
+
+def describe_reporting(settings: Settings) -> list[str]:
+    """Return what each of a scenario's reactive rules is assumed to see."""
+    sentences = []
+    for rule in [*settings.closures, *settings.interventions]:
+        if rule.above is not None:
+            what = "reports" if rule.of == REPORTED else in_words(rule.of or "infections")
+            share = "all" if rule.reporting == 1 else f"{100 * rule.reporting:.3g}% of"
+            late = f"{format_count(rule.delay, 'day')} late" if rule.delay else "at once"
+            sentences.append(f"Reactive rules are assumed to see {share} {what}, {late}.")
+    return sentences
