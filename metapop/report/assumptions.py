@@ -20,6 +20,7 @@ from metapop.report.disease_assumptions import (
     describe_outcome,
     describe_protection,
 )
+from metapop.report.policies import factors_in_words
 
 
 def list_assumptions(analysis: Analysis) -> list[str]:
@@ -265,11 +266,7 @@ def _say_if_central(premises: Premises, measures: str) -> list[str]:
 
 
 def _describe_effect(intervention: Intervention) -> str:
-    factors = {"transmission": intervention.transmission, "commuting": intervention.travel}
-    factors["infections from abroad"] = intervention.imports
-    for setting, factor in (intervention.contacts or {}).items():
-        factors[f"{setting} contacts"] = factor
-    effect = ", ".join(f"{what} by {by:g}" for what, by in factors.items() if by is not None)
+    effect = ", ".join(f"{what} by {by:g}" for what, by in factors_in_words(intervention).items())
     subject = f'the intervention "{intervention.name}"' if intervention.name else "an intervention"
     return f"{subject} is assumed to multiply {effect}"
 

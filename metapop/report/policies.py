@@ -92,15 +92,22 @@ def _closure(closure: Closure) -> str:
     )
 
 
+def factors_in_words(intervention: Intervention) -> dict[str, float]:
+    """Return each factor that an intervention gives, by what it multiplies."""
+    factors = {
+        "transmission": intervention.transmission,
+        "commuting": intervention.travel,
+        "infections from abroad": intervention.imports,
+        **{f"{setting} contacts": x for setting, x in (intervention.contacts or {}).items()},
+    }
+    return {what: factor for what, factor in factors.items() if factor is not None}
+
+
 def _intervention(intervention: Intervention) -> str:
-    factors = {"transmission": intervention.transmission, "commuting": intervention.travel}
-    factors["infections from abroad"] = intervention.imports
-    factors |= {f"{setting} contacts": x for setting, x in (intervention.contacts or {}).items()}
     return format_list(
         [
             f"{'raise' if factor > 1 else 'cut'} {what} by {100 * abs(1 - factor):.3g}%"
-            for what, factor in factors.items()
-            if factor is not None
+            for what, factor in factors_in_words(intervention).items()
         ]
     )
 

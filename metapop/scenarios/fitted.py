@@ -10,7 +10,7 @@ import xarray as xr
 from districts import InputError
 from districts.errors import refuse
 from districts.notes import Level, Note, collect_notes, note, repeat_notes, warn
-from metapop.config.overriding import without_keys
+from metapop.config.overriding import Table, set_keys, without_keys
 from metapop.config.settings import MEASURE_KEYS
 from metapop.core.labels import BASELINE, REPORTED
 from metapop.io.inputs.parameters import ParameterSample, read_parameter_sample
@@ -29,20 +29,33 @@ _KEPT = ("draw_from", "uncertain")  # `with_values` drops them, but results name
 
 def for_fitting(study: Study) -> Study:
     """Return a study as every fit and forecast takes it: the data give the season, not a draw."""
-    if not any(one.text.startswith(SEASONS_ARE) for one in study.all_notes):
-        return study
     text = "What is neither set nor fitted is as in the country's typical season."
     if study.settings.draw_seasons:
         text += " The fit takes the place of draw_seasons."
-        settings, table = study.settings, without_keys(study.table, "draw_seasons")
-        inputs = [one for one in study.uncertainty.inputs if one.key in settings.uncertain]
-        quantiles = space_filling(inputs, settings.first_run + settings.runs, settings.seed, 0)
-        with collect_notes(pass_on=False):
-            scenarios = build_scenarios(table, study.sources.copy(), study.resolution)
-        draws = replace(study.uncertainty, inputs=inputs, quantiles=quantiles if inputs else None)
-        study = replace(study, table=table, scenarios=scenarios, uncertainty=draws)
-    notes = [x for x in study.all_notes if not x.text.startswith((SEASONS_ARE, *NOT_DRAWN))]
-    return replace(study, all_notes=(*notes, Note(text)))
+        study = _without_drawn_seasons(study)
+    notes = [
+        Note(text) if one.text.startswith(SEASONS_ARE) else one
+        for one in study.all_notes
+        if not one.text.startswith(NOT_DRAWN)
+    ]
+    return replace(study, all_notes=tuple(dict.fromkeys(notes)))
+
+
+def _without_drawn_seasons(study: Study) -> Study:
+    settings, table = study.settings, without_keys(study.table, "draw_seasons")
+    inputs = [one for one in study.uncertainty.inputs if one.key in settings.uncertain]
+    quantiles = space_filling(inputs, settings.first_run + settings.runs, settings.seed, 0)
+    with collect_notes(pass_on=False):
+        scenarios = build_scenarios(table, study.sources.copy(), study.resolution)
+    draws = replace(study.uncertainty, inputs=inputs, quantiles=quantiles if inputs else None)
+    return replace(study, table=table, scenarios=scenarios, uncertainty=draws)
+
+
+def keys_drawing_from(study: Study, folder: str) -> Table:
+    """Return a study's keys, for runs in the seasons that its own fit has stored in a folder."""
+    unused = [] if study.settings.seeds_from_reports else ["calibrate"]
+    table = without_keys(study.table, "draw_from", "forecast", "backtest", *unused)
+    return {"draw_from": folder} | set_keys(table, {"model.stochastic": False})
 
 
 def drawing_from(study: Study, fit: ParameterSample, stochastic: bool = False) -> Study:

@@ -33,7 +33,7 @@ from metapop.io.outputs.files import write_bytes
 from metapop.io.outputs.labels import note_attributes, stored_notes
 from metapop.io.outputs.netcdf import FORECAST, SEASONS
 from metapop.report.inputs_text import describe_notes
-from metapop.scenarios.fitted import still_true, without_its_fit
+from metapop.scenarios.fitted import keys_drawing_from, still_true, without_its_fit
 from metapop.scenarios.study import Study
 from metapop.studies.epidemic import describe_plan, simulate
 from metapop.studies.forecast import forecast_of
@@ -170,12 +170,9 @@ def _run_filter(problem: Problem, job: Job) -> xr.Dataset:
 
 def _fitted_run_file(calibration: xr.Dataset, study: Study, folder: Path) -> str:
     """Return the text of a run file that simulates the fit, to be kept in `folder`."""
-    table = without_keys(study.table, "draw_from")
     if calibration.attrs["method"] == "smoother":
-        unused = [] if study.settings.seeds_from_reports else ["calibrate"]
-        table = without_keys(table, "forecast", "backtest", *unused)
-        table = set_keys(table, {"model.stochastic": False})
-        return as_toml({"draw_from": "."} | with_paths_from(table, study.sources.folder, folder))
+        table = keys_drawing_from(study, str(folder.resolve()))
+        return as_toml(with_paths_from(table, study.sources.folder, folder) | {"draw_from": "."})
     found = zip(
         *(calibration[name].values.tolist() for name in ("parameter", "fit", "whole")), strict=True
     )
@@ -185,7 +182,7 @@ def _fitted_run_file(calibration: xr.Dataset, study: Study, folder: Path) -> str
         if key not in OBSERVATION_KEYS
     }
     record = {"calibrate.fitted": values, "calibrate.fitted_in": str(folder.resolve())}
-    table = set_keys(table, values | record)
+    table = set_keys(without_keys(study.table, "draw_from"), values | record)
     return as_toml(with_paths_from(table, study.sources.folder, folder))
 
 

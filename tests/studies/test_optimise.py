@@ -12,12 +12,12 @@ import metapop
 from metapop import InputError
 from metapop.analysis.frontier import on_frontier
 from metapop.analysis.policies import best_policy, policy_table, sensitivities, simplest_policy
+from metapop.inference.policy import problem
 from metapop.inference.policy.families import Family, Policy
 from metapop.inference.policy.search import Search
 from metapop.inference.policy.trial import Trial
 from metapop.io.inputs.run_file import as_toml, parse_toml
 from metapop.report.optimise import Findings
-from metapop.studies import optimise
 
 NATION = {
     "country": "BE",
@@ -41,7 +41,7 @@ DATED = NATION | {
 @pytest.fixture(autouse=True, scope="module")
 def fewer_seasons():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(optimise, "MANY_SEASONS", 32)
+        patch.setattr(problem, "MANY_SEASONS", 32)
         yield
 
 
