@@ -18,7 +18,6 @@ import pandas as pd
 
 import metapop
 from districts.notes import collect_notes
-from metapop.analysis.forecast_text import TO_LAST_DAY
 from metapop.analysis.scoring import score, score_peaks
 from metapop.config.hubs import LEVELS
 from metapop.core.labels import ALL
@@ -28,6 +27,7 @@ from metapop.inference.forecast.peaks import forecast_peaks, past_seasons_chance
 from metapop.inference.forecast.predict import Prediction, predict
 from metapop.inference.forecast.replay import PEAK_FORECASTERS
 from metapop.inference.forecast.total import with_total
+from metapop.report.forecast_text import TO_LAST_DAY
 from metapop.scenarios.study import Study
 
 SEASONS = ["respicast/2023-24", "flusight/2023-24", "respicast/2024-25", "flusight/2024-25"]

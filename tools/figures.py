@@ -28,8 +28,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-from metapop.analysis.text import WIDTH, wrap
 from metapop.cli import app
+from metapop.report.text import WIDTH, wrap
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"

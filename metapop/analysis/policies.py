@@ -11,7 +11,6 @@ from districts.arrays import Floats
 from metapop.analysis.bootstrap import Bootstrap
 from metapop.analysis.comparison import TIE
 from metapop.analysis.drivers import rank_drivers
-from metapop.analysis.formats import format_number
 from metapop.analysis.frontier import on_frontier
 from metapop.config.settings import MEASURE_KEYS, Settings
 from metapop.config.timing import Timing
@@ -109,7 +108,7 @@ def sensitivities(results: xr.Dataset, table: pd.DataFrame, best: str) -> list[S
             is_clear = gain > max(2 * error, AS_GOOD * abs(benefit))
             texts = draws["drawn_text"].to_numpy()[runs[[0, -1]]].tolist()
             if draws["input_kind"].item() == "number":
-                texts = [format_number(float(text)) for text in texts]
+                texts = [f"{float(text):.3g}" for text in texts]
             one.groups.append(" to ".join(dict.fromkeys(texts)))
             one.benefit.append(benefit)
             one.rival.append(rival if is_clear else None)

@@ -16,6 +16,7 @@ from metapop.cli.options import (
     Scheduler,
     Seed,
     Threads,
+    Verbose,
 )
 from metapop.core.starting import loading_libraries
 
@@ -26,21 +27,23 @@ def _run_job(
     *,
     out: Path,
     no_report: bool,
+    verbose: bool,
     runs: int | None = None,
     seed: int | None = None,
     **options: Any,
 ) -> None:
     """Carry out a study of some kind, with all of its command's arguments, and sum it up."""
     with loading_libraries():
-        from metapop.analysis.text import print_text
         from metapop.config.kinds import EPIDEMICS, STUDIES
         from metapop.ensemble.execution import Execution
+        from metapop.report.text import print_text
         from metapop.studies.runner import run_study
 
     execution = Execution(out, report=not no_report, progress=True, **options)
     finished = run_study(run_file, execution, name, runs=runs, seed=seed)
     with finished.results:
-        print_text(finished.describe())
+        brief = None if verbose else finished.brief
+        print_text(brief().for_terminal() if brief else finished.describe())
     start = "" if no_report else f"; start with {out / STUDIES[name or EPIDEMICS].page}"
     print(f"Results are in {out}{start}")
 
@@ -60,6 +63,7 @@ def run(
     no_report: NoReport = False,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    verbose: Verbose = False,
 ) -> None:
     """Simulate a run file of any kind, and write its results."""
     _run_job(None, **locals())
@@ -73,6 +77,7 @@ def calibrate(
     no_report: NoReport = False,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    verbose: Verbose = False,
 ) -> None:
     """Fit a season to surveillance, and write calibration.nc and fitted.toml."""
     _run_job("calibration", **locals())
@@ -87,6 +92,7 @@ def forecast(
     no_report: NoReport = False,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    verbose: Verbose = False,
 ) -> None:
     """Forecast surveillance, and write forecast.csv, forecast.html and any hub.csv."""
     _run_job("forecast", **locals())
@@ -101,6 +107,7 @@ def backtest(
     no_report: NoReport = False,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    verbose: Verbose = False,
 ) -> None:
     """Forecast from each past origin with what was known then, and score the forecasts."""
     _run_job("backtest", **locals())
@@ -116,6 +123,7 @@ def optimise(
     no_report: NoReport = False,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    verbose: Verbose = False,
 ) -> None:
     """Search for the best policy within a budget, and write best.toml and frontier.csv."""
     _run_job("optimise", **locals())
@@ -131,6 +139,7 @@ def vaccination(
     no_report: NoReport = False,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    verbose: Verbose = False,
 ) -> None:
     """Compare vaccination strategies over decades of seasons."""
     _run_job("vaccination", **locals())
@@ -143,6 +152,7 @@ def immunity(
     no_report: NoReport = False,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    verbose: Verbose = False,
 ) -> None:
     """Work out the immunity that past seasons build up, or fit it to serology."""
     _run_job("immunity", **locals())
@@ -153,7 +163,7 @@ def check(run_file: RunFile) -> None:
 
     If it names a model of your own, this runs that model's Python code.
     """
-    from metapop.analysis.text import print_text
+    from metapop.report.text import print_text
 
     found = metapop.check(run_file)
     print_text(found.text)

@@ -38,3 +38,6 @@ Resume = Annotated[
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write the HTML report.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", help="Print every table and note, and not just one screen.")
+]

@@ -26,12 +26,12 @@ def compare(
 ) -> None:
     """Set each scenario against the baseline, and write comparison.csv."""
     from districts.notes import repeat_notes
-    from metapop.analysis.text import print_text
     from metapop.config.kinds import EPIDEMICS
     from metapop.ensemble.execution import COMPARISON
     from metapop.io.outputs.files import write_csv
     from metapop.io.outputs.labels import stored_notes
     from metapop.report.results_text import describe_premises
+    from metapop.report.text import print_text
     from metapop.studies.runner import compare_results
 
     with metapop.open_results(folder) as results:

@@ -37,7 +37,7 @@ def countries(
     season: Season = None,
 ) -> None:
     """List the built-in countries, and how good their data are."""
-    from metapop.analysis.text import TextTable, print_text, wrap
+    from metapop.report.text import TextTable, print_text, wrap
 
     table = metapop.countries(country, season)
     if country:

@@ -98,6 +98,8 @@ def build_frame(study: Study, recording: Recording) -> xr.Dataset:
         "arrival_above": settings.output.arrival_above,
         "credit": ". ".join(filter(None, [study.places.credit, study.flows.credit])),
     }
+    if study.sources.own_places:
+        attributes["own_places"] = 1
     if patches.level != study.places.level:
         attributes["simulated_level"] = study.places.level
     # The unit of thresholds on a fitted table.

@@ -11,10 +11,10 @@ import xarray as xr
 from districts import InputError
 from districts.errors import suggest
 from districts.notes import note, warn
-from metapop.analysis.formats import format_list
 from metapop.config.hubs import LEVELS, Hub
 from metapop.io.inputs.reports import Reports, simulated_locations
 from metapop.io.outputs.files import prepare_folder, write_csv
+from metapop.report.formats import format_list
 from metapop.scenarios.study import Study
 
 HUB = "hub.csv"

@@ -10,7 +10,6 @@ import xarray as xr
 
 from districts.arrays import Counts, Floats
 from districts.notes import Note, note, warn
-from metapop.analysis.formats import format_list
 from metapop.config.prior import Prior
 from metapop.core.labels import BASELINE, REPORTED
 from metapop.inference.calibration.diagnostics import warn_if_absurd
@@ -26,6 +25,7 @@ from metapop.io.inputs.parameters import DELAY_KEY
 from metapop.io.inputs.run_file import as_toml
 from metapop.io.outputs.labels import file_attributes, make_variable, text_array
 from metapop.models.disease_table import INFECTIONS
+from metapop.report.formats import format_list
 from metapop.scenarios.study import Study
 
 # Judgements of when to speak.

@@ -13,7 +13,6 @@ from districts import InputError
 from districts.arrays import Counts
 from districts.errors import error_context
 from districts.notes import collect_notes, note, warn
-from metapop.analysis.formats import format_count, format_list
 from metapop.config.calibrate import Calibrate
 from metapop.config.file import File
 from metapop.config.forecast import Forecast
@@ -26,6 +25,7 @@ from metapop.inference.forecast.total import with_total
 from metapop.inference.hub import check_reports, code_of_everyone, find_locations
 from metapop.io.inputs.reports import Reports, read_reports
 from metapop.io.inputs.screening import screen_values
+from metapop.report.formats import format_count, format_list
 from metapop.scenarios.study import Study
 
 DAY, WEEK = pd.Timedelta(days=1), pd.Timedelta(days=7)

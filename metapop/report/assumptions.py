@@ -8,9 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from metapop.analysis.analysis import Analysis
-from metapop.analysis.formats import format_count, format_list, long_date
 from metapop.analysis.outcomes import has_reinfection
-from metapop.analysis.premises import Premises, describe_strengths
+from metapop.analysis.premises import Premises
 from metapop.config.interventions import Intervention
 from metapop.core.labels import BASELINE
 from metapop.report.disease_assumptions import (
@@ -20,7 +19,9 @@ from metapop.report.disease_assumptions import (
     describe_outcome,
     describe_protection,
 )
+from metapop.report.formats import format_count, format_list, long_date
 from metapop.report.policies import factors_in_words
+from metapop.report.premises import describe_strengths
 
 
 def list_assumptions(analysis: Analysis) -> list[str]:

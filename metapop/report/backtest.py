@@ -6,7 +6,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from metapop.analysis.scoring import OURS, describe_backtest
+from metapop.analysis.scoring import OURS
+from metapop.report.backtest_text import describe_backtest
 from metapop.report.charts import draw_bands, label_dates
 from metapop.report.forecast import FAN, MOST_CHARTS, small_axes, thin_ticks
 from metapop.report.pages import page_axes, svg_url, write_page

@@ -14,13 +14,12 @@ from matplotlib.ticker import MaxNLocator
 from districts import InputError
 from districts.arguments import checked
 from districts.errors import suggest
-from metapop.analysis.formats import format_count, format_number
 from metapop.analysis.quantiles import BANDS, median, quantiles
 from metapop.analysis.required import require_parts
-from metapop.analysis.text import TextTable, text_from_json
 from metapop.report import style
 from metapop.report.atlas import Atlas, has_outlines
 from metapop.report.charts import draw_bands, draw_boxes, label_dates
+from metapop.report.formats import format_count, format_number
 from metapop.report.layers import QUANTITIES, Layer
 from metapop.report.maps import draw_map, map_axes
 from metapop.report.pages import Description, page_axes, svg_url, write_page
@@ -33,6 +32,7 @@ from metapop.report.style import (
     legend_above,
     tidy,
 )
+from metapop.report.text import TextTable, text_from_json
 
 _MOST_SERIES = 8  # with a chart of their own
 _RUNS_FOR_INTERVAL = 20

@@ -12,9 +12,9 @@ from districts.arguments import checked
 from districts.errors import suggest
 from metapop.analysis.analysis import Analysis, Results
 from metapop.analysis.comparison import DE_LUCA_MEASURES, sweep_options
-from metapop.analysis.formats import MEASURES, measure_format
 from metapop.report import style
 from metapop.report.charts import draw_boxes, in_millions
+from metapop.report.formats import MEASURES, measure_format
 from metapop.report.point_labels import PointLabels
 from metapop.report.style import (
     MUTED,

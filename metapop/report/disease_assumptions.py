@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from metapop.analysis.formats import long_date
 from metapop.config.campaigns import Campaign
 from metapop.config.compartments import REST, Compartment
 from metapop.config.outcomes import Outcome
 from metapop.config.settings import Settings
+from metapop.report.formats import long_date
 
 
 def describe_compartments(compartments: Mapping[str, Compartment]) -> str:

@@ -4,18 +4,18 @@ import pandas as pd
 
 from districts.notes import Level, Note
 from metapop.analysis.analysis import Analysis
-from metapop.analysis.cautions import cautions
 from metapop.analysis.comparison import overall_rows
-from metapop.analysis.formats import (
+from metapop.analysis.outcomes import AVERTED, PEAK_REDUCTION, outcome_series
+from metapop.report.cautions import cautions
+from metapop.report.formats import (
     estimate_cell,
     format_amount,
     format_interval,
     measure_format,
     season_cell,
 )
-from metapop.analysis.outcomes import AVERTED, PEAK_REDUCTION, outcome_series
-from metapop.analysis.seasons import is_over_seasons
-from metapop.analysis.text import Cell, TextTable
+from metapop.report.seasons import is_over_seasons
+from metapop.report.text import Cell, TextTable
 
 HOW_DISEASES_COUNT = (
     "Someone who has two diseases counts twice in the totals. A peak of all together is that of "

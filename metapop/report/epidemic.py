@@ -5,27 +5,17 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from matplotlib.axes import Axes
 
 from metapop.analysis.analysis import Analysis, Results
-from metapop.analysis.cautions import cautions, occupancy_cautions
 from metapop.analysis.comparison import overall_rows
-from metapop.analysis.formats import MEASURES, estimate_cell, format_count, long_date, season_cell
 from metapop.analysis.measures import PER_100K
-from metapop.analysis.outcome_tables import (
-    HOW_DOSES_COUNT,
-    HOW_OUTCOMES_COUNT,
-    baseline_outcomes_table,
-    outcome_tables,
-)
-from metapop.analysis.outcomes import has_reinfection, outcome_series, size_column
-from metapop.analysis.premises import describe_closing, describe_spread, describe_uncertainty
-from metapop.analysis.seasons import HOW_SEASONS_COUNT, is_over_seasons, season_tables
-from metapop.analysis.text import Cell, TextTable
+from metapop.analysis.outcomes import has_reinfection, size_column
 from metapop.core.labels import ALL, BASELINE
 from metapop.report.assumptions import list_assumptions
 from metapop.report.atlas import has_outlines
+from metapop.report.cautions import cautions, occupancy_cautions
 from metapop.report.comparison import boxplot_height, plot_differences, plot_sweeps
+from metapop.report.curves import page_curves
 from metapop.report.diseases import (
     HOW_DISEASES_COUNT,
     baseline_by_disease,
@@ -33,16 +23,23 @@ from metapop.report.diseases import (
     changes_by_disease,
 )
 from metapop.report.drivers import MOST_PANELS, PANEL_WIDTH, plot_drivers
-from metapop.report.incidence import INFECTIONS, draw_diseases, plot_incidence, plot_outcome
+from metapop.report.formats import MEASURES, estimate_cell, format_count, long_date, season_cell
 from metapop.report.interactive_map import interactive_map
+from metapop.report.outcome_tables import (
+    HOW_DOSES_COUNT,
+    HOW_OUTCOMES_COUNT,
+    baseline_outcomes_table,
+    outcome_tables,
+)
 from metapop.report.pages import page_axes, svg_url, write_page
+from metapop.report.premises import describe_closing, describe_spread, describe_uncertainty
 from metapop.report.reproduction import plot_reproduction
 from metapop.report.results_text import frontier_table
+from metapop.report.seasons import HOW_SEASONS_COUNT, is_over_seasons, season_tables
 from metapop.report.sentences import describe_baseline, describe_scenarios
 from metapop.report.style import file_figure, short_date
+from metapop.report.text import Cell, TextTable
 
-_MOST_CURVES = 14  # scenarios with a chart of their own
-_MOST_BESIDE = 5  # scenarios beside the baseline, in the chart of an outcome
 _MOST_MAPPED = 40  # scenarios in the map and the boxplots
 _MOST_DRIVEN = 5  # scenarios with a chart of what decides their benefit
 _MOST_AGE_ROWS = 10
@@ -91,18 +88,13 @@ def write_epidemic_report(results: Results, path: Path) -> None:
         baseline_outcomes=baseline_outcomes_table(dataset, analysis.summary),
         diseases=baseline_by_disease(analysis) if analysis.diseases else None,
         disease_changes=changes_by_disease(analysis),
-        disease_curves=_disease_images(analysis, others[:_MOST_BESIDE]),
         how_diseases_count=HOW_DISEASES_COUNT,
         outcome_estimates=outcome_tables(totals, estimate_cell) if others else [],
         outcome_seasons=outcome_tables(totals, season_cell) if over_seasons else [],
-        outcome_curves=_outcome_images(analysis, others[:_MOST_BESIDE]),
         how_outcomes_count=HOW_OUTCOMES_COUNT,
         how_doses_count=HOW_DOSES_COUNT if "doses" in dataset else "",
-        most_beside=_MOST_BESIDE,
         died_out=_died_out(analysis) if others else [],
-        curves=_curve_images(analysis, others[:_MOST_CURVES]),
         others=len(others),
-        most_curves=_MOST_CURVES,
         most_mapped=_MOST_MAPPED,
         frontier=frontier_table(analysis.comparison) if has_sweeps else None,
         frontier_image=svg_url(plot_sweeps(analysis)) if has_sweeps else None,
@@ -113,6 +105,7 @@ def write_epidemic_report(results: Results, path: Path) -> None:
             for one in analysis.diseases.values() or [analysis]
         ],
         assumptions=list_assumptions(analysis),
+        **page_curves(analysis, others),
     )
 
 
@@ -171,43 +164,6 @@ def _died_out(analysis: Analysis) -> list[str]:
     """Return a phrase for each compared scenario in which some runs died out."""
     counts = analysis.comparison.groupby("scenario")["runs_died_out"].first()
     return [f"{counts[name]:,} of {name}" for name in analysis.scenarios[1:] if counts[name]]
-
-
-def _curve_images(analysis: Analysis, others: list[str]) -> dict[str, str]:
-    """Draw each scenario beside the baseline, all on one scale."""
-    size = (4.3, 3.1) if len(others) > 1 else (5.2, 3.1)
-    charts = {}
-    for name in others or [BASELINE]:
-        scenarios = [BASELINE] if name == BASELINE else [BASELINE, name]
-        charts[name] = plot_incidence(analysis, scenarios, ax=page_axes(*size))
-    return _on_one_scale(charts)
-
-
-def _disease_images(analysis: Analysis, others: list[str]) -> dict[str, str]:
-    """Stack the diseases in each scenario: their first occupancy, or else their infections."""
-    if not analysis.diseases:
-        return {}
-    series = next((one for one in outcome_series(analysis.results) if one.is_occupancy), INFECTIONS)
-    size = (4.3, 3.1) if others else (5.2, 3.1)
-    names = [BASELINE, *others]
-    return _on_one_scale({x: draw_diseases(page_axes(*size), analysis, series, x) for x in names})
-
-
-def _on_one_scale(charts: dict[str, Axes]) -> dict[str, str]:
-    top = max(ax.get_ylim()[1] for ax in charts.values())
-    for ax in charts.values():
-        ax.set_ylim(0, top)
-    return {name: svg_url(ax) for name, ax in charts.items()}
-
-
-def _outcome_images(analysis: Analysis, others: list[str]) -> dict[str, str]:
-    """Draw each outcome and each occupancy, with the scenarios side by side."""
-    names = [series.variable for series in outcome_series(analysis.results)]
-    size = (4.3, 3.1) if len(names) > 1 else (5.2, 3.1)
-    return {
-        name: svg_url(plot_outcome(analysis, name, [BASELINE, *others], ax=page_axes(*size)))
-        for name in names
-    }
 
 
 def _driver_images(analysis: Analysis, others: list[str]) -> dict[str, str]:

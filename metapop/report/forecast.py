@@ -9,7 +9,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from metapop.analysis.forecast_text import (
+from metapop.report.charts import draw_bands, label_dates
+from metapop.report.forecast_text import (
     EVERYONE,
     TO_LAST_DAY,
     describe_blend,
@@ -17,8 +18,6 @@ from metapop.analysis.forecast_text import (
     describe_peak,
     forecast_table,
 )
-from metapop.analysis.text import text_from_json
-from metapop.report.charts import draw_bands, label_dates
 from metapop.report.pages import svg_url, write_page
 from metapop.report.style import (
     BLUE,
@@ -32,6 +31,7 @@ from metapop.report.style import (
     legend_above,
     tidy,
 )
+from metapop.report.text import text_from_json
 
 FAN = [0.05, 0.25, 0.5, 0.75, 0.95]
 MOST_CHARTS = 60

@@ -7,9 +7,9 @@ import xarray as xr
 from districts import InputError
 from districts.arrays import Floats
 from districts.errors import join_some, suggest
-from metapop.analysis.forecast_text import TO_LAST_DAY
 from metapop.analysis.measures import PER_100K
 from metapop.core.labels import BASELINE
+from metapop.report.forecast_text import TO_LAST_DAY
 from metapop.report.layers import QUANTITIES, Layer, Quantity
 from metapop.report.style import short_date
 

@@ -13,11 +13,11 @@ from districts.ages import age_span
 from districts.arguments import checked
 from districts.notes import warn
 from metapop.analysis.required import require_parts
-from metapop.analysis.text import TextTable
 from metapop.core.labels import BASELINE
 from metapop.report import style
 from metapop.report.pages import Description, page_axes, svg_url, write_page
 from metapop.report.style import BLUE, COLOURS, INK, MUTED, ORANGE, file_figure, legend_above, tidy
+from metapop.report.text import TextTable
 
 _MOST_STEPS_DRAWN = 1000
 _MOST_R_HAT = 1.1

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from districts.notes import Level, Note
-from metapop.analysis.formats import format_count, format_number
-from metapop.analysis.text import Text, TextTable, wrap
 from metapop.core.day_types import DAY_TYPES
 from metapop.core.labels import BASELINE
 from metapop.models.reproduction import chain_factor
 from metapop.report.disease_assumptions import describe_protection
+from metapop.report.formats import format_count, format_number
+from metapop.report.text import Text, TextTable, wrap
 from metapop.scenarios.disease import describe_spread
 from metapop.scenarios.scenario import Scenario, r_by_day_type
 from metapop.scenarios.study import Study

@@ -16,8 +16,6 @@ from districts import InputError
 from districts.errors import suggest
 from metapop.analysis.analysis import Analysis
 from metapop.analysis.arrival import DELAY, describe_arrival
-from metapop.analysis.cautions import occupancy_cautions
-from metapop.analysis.formats import format_count
 from metapop.analysis.measures import PER_100K, WEEK_DAYS
 from metapop.analysis.outcomes import (
     AVERTED,
@@ -28,8 +26,10 @@ from metapop.analysis.outcomes import (
     outcome_series,
     size_column,
 )
-from metapop.analysis.premises import describe_spread
 from metapop.core.labels import ALL, BASELINE
+from metapop.report.cautions import occupancy_cautions
+from metapop.report.formats import format_count
+from metapop.report.premises import describe_spread
 from metapop.report.style import short_date
 
 

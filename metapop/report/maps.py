@@ -24,12 +24,12 @@ from districts.arguments import checked
 from districts.errors import list_some
 from districts.notes import warn
 from metapop.analysis.analysis import Analysis, Results
-from metapop.analysis.formats import format_count, format_number
 from metapop.core.labels import ALL
 from metapop.report import style
 from metapop.report.atlas import Atlas
 from metapop.report.fonts import fonts_for
 from metapop.report.forecast_maps import forecast_layer, is_forecast
+from metapop.report.formats import format_count, format_number
 from metapop.report.layers import Layer, build_layer, mapped_scenarios
 from metapop.report.place_labels import PlaceLabels
 from metapop.report.style import INK, MUTED, SMALL, TEXT, TITLE, NewFigure, escape_text

@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.formats import format_amount, format_chance, format_count, format_interval
 from metapop.analysis.outcomes import in_words
 from metapop.analysis.policies import (
     AS_GOOD,
@@ -16,17 +15,14 @@ from metapop.analysis.policies import (
     sensitivities,
     simplest_policy,
 )
-from metapop.analysis.premises import (
-    Premises,
-    describe_closing,
-    describe_strengths,
-    describe_uncertainty,
-)
+from metapop.analysis.premises import Premises
 from metapop.analysis.required import require_parts
-from metapop.analysis.text import Cell, Text, TextTable, wrap
 from metapop.config.outcomes import OCCUPANCY
 from metapop.core.labels import BASELINE
+from metapop.report.formats import format_amount, format_chance, format_count, format_interval
 from metapop.report.policies import describe_policy, describe_reporting
+from metapop.report.premises import describe_closing, describe_strengths, describe_uncertainty
+from metapop.report.text import Cell, Text, TextTable, wrap
 
 _COST_TITLES = {"school_days": "School days lost per pupil", "doses": "Extra doses"}
 _INPUTS = {

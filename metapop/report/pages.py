@@ -15,11 +15,11 @@ from districts import InputError
 from districts.arguments import checked
 from districts.notes import Note
 from metapop.analysis.analysis import Results
-from metapop.analysis.text import TextTable
 from metapop.config.kinds import EPIDEMICS, STUDIES
 from metapop.io.outputs.files import write_bytes
 from metapop.io.outputs.labels import stored_notes
 from metapop.report.style import file_figure, final_svg
+from metapop.report.text import TextTable
 
 
 class Description(NamedTuple):

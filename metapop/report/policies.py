@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from metapop.analysis.formats import format_count, format_list, long_date
 from metapop.analysis.outcomes import in_words
 from metapop.config.campaigns import Campaign
 from metapop.config.closures import Closure
@@ -14,6 +13,7 @@ from metapop.config.outcomes import OCCUPANCY
 from metapop.config.settings import MEASURE_KEYS, Settings
 from metapop.config.timing import Timing
 from metapop.core.labels import REPORTED
+from metapop.report.formats import format_count, format_list, long_date
 
 Measure = Closure | Intervention | Campaign
 

@@ -8,9 +8,19 @@ import xarray as xr
 
 from metapop.analysis.analysis import Analysis
 from metapop.analysis.arrival import DELAY, describe_arrival
-from metapop.analysis.cautions import cautions, occupancy_cautions
 from metapop.analysis.comparison import DE_LUCA_MEASURES, overall_rows, sweep_options
-from metapop.analysis.formats import (
+from metapop.analysis.measures import DIED_OUT_BELOW, PER_100K
+from metapop.analysis.outcomes import has_reinfection
+from metapop.analysis.premises import Premises
+from metapop.core.labels import ALL
+from metapop.report.cautions import cautions, occupancy_cautions
+from metapop.report.diseases import (
+    HOW_DISEASES_COUNT,
+    baseline_by_disease,
+    cautions_by_disease,
+    changes_by_disease,
+)
+from metapop.report.formats import (
     MEASURES,
     estimate_cell,
     format_count,
@@ -19,35 +29,25 @@ from metapop.analysis.formats import (
     measure_format,
     season_cell,
 )
-from metapop.analysis.measures import DIED_OUT_BELOW, PER_100K
-from metapop.analysis.outcome_tables import (
+from metapop.report.outcome_tables import (
     HOW_DOSES_COUNT,
     HOW_OUTCOMES_COUNT,
     baseline_outcomes_table,
     outcome_tables,
 )
-from metapop.analysis.outcomes import has_reinfection
-from metapop.analysis.premises import (
-    Premises,
+from metapop.report.premises import (
     describe_closing,
     describe_spread,
     describe_strengths,
     describe_uncertainty,
 )
-from metapop.analysis.seasons import (
+from metapop.report.seasons import (
     HOW_SEASONS_COUNT,
     describe_leading_input,
     is_over_seasons,
     season_tables,
 )
-from metapop.analysis.text import Cell, Text, TextTable, wrap
-from metapop.core.labels import ALL
-from metapop.report.diseases import (
-    HOW_DISEASES_COUNT,
-    baseline_by_disease,
-    cautions_by_disease,
-    changes_by_disease,
-)
+from metapop.report.text import Cell, Text, TextTable, wrap
 
 _MOST_AGES_LISTED = 8
 _MOST_EXPLAINED = 5  # scenarios with a sentence on their leading input

@@ -6,18 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from metapop.analysis.analysis import Analysis
-from metapop.analysis.cautions import sample_caution
 from metapop.analysis.comparison import overall_rows
-from metapop.analysis.formats import (
-    format_amount,
-    format_chance,
-    format_count,
-    format_interval,
-    format_list,
-    format_measure,
-    format_number,
-    long_date,
-)
 from metapop.analysis.measures import DIED_OUT_BELOW, PER_100K
 from metapop.analysis.outcomes import (
     AVERTED,
@@ -27,7 +16,18 @@ from metapop.analysis.outcomes import (
     in_words,
     outcome_series,
 )
-from metapop.analysis.seasons import describe_leading_input, is_over_seasons
+from metapop.report.cautions import sample_caution
+from metapop.report.formats import (
+    format_amount,
+    format_chance,
+    format_count,
+    format_interval,
+    format_list,
+    format_measure,
+    format_number,
+    long_date,
+)
+from metapop.report.seasons import describe_leading_input, is_over_seasons
 
 _MOST_DESCRIBED = 5  # with more scenarios, only those that stand out get sentences
 

@@ -12,14 +12,14 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from districts import InputError
 from districts.arguments import checked
-from metapop.analysis.formats import format_count
 from metapop.analysis.measures import PER_100K, run_batches
 from metapop.analysis.prevented import prevented_table, rank_strategies, reference_strategy
-from metapop.analysis.text import Cell, TextTable
 from metapop.core.labels import ALL
 from metapop.report import style
+from metapop.report.formats import format_count
 from metapop.report.pages import Description, page_axes, svg_url, write_page
 from metapop.report.style import COLOURS, MUTED, escape_text, legend_above, tidy
+from metapop.report.text import Cell, TextTable
 
 _MOST_DRAWN = len(COLOURS)
 

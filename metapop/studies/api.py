@@ -10,13 +10,13 @@ from districts import InputError, Places
 from districts.arguments import checked
 from districts.notes import Level
 from metapop.analysis.diseases import check_disease
-from metapop.analysis.text import ShownText
 from metapop.config.file import Source
 from metapop.config.kinds import EPIDEMICS, STUDIES, require_study
 from metapop.ensemble.cluster import Scheduler
 from metapop.ensemble.execution import Execution
 from metapop.io.inputs.run_file import RunFileSource, read_run_file
 from metapop.io.outputs.labels import stored_notes
+from metapop.report.text import ShownText
 from metapop.scenarios.loading import load_study
 from metapop.scenarios.sources import Models
 from metapop.scenarios.stand_ins import with_stand_ins

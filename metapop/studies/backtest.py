@@ -7,9 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from districts.notes import Level, Note, collect_notes, repeat_notes, warn
-from metapop.analysis.formats import format_count
-from metapop.analysis.scoring import OURS, cell_scores, describe_backtest, mean_scores
-from metapop.analysis.text import Text
+from metapop.analysis.scoring import OURS, cell_scores, mean_scores
 from metapop.config.hubs import Hub
 from metapop.ensemble.execution import SUMMARY, Execution
 from metapop.inference.forecast.replay import Plan, lay_out_backtest
@@ -17,7 +15,10 @@ from metapop.inference.hub import HUB, hub_table, submission_names, write_submis
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import file_attributes, stored_notes
 from metapop.io.outputs.netcdf import Record
+from metapop.report.backtest_text import describe_backtest
+from metapop.report.formats import format_count
 from metapop.report.inputs_text import describe_notes, describe_study
+from metapop.report.text import Text
 from metapop.scenarios.study import Study
 from metapop.studies.runner import Finished, Job
 from metapop.studies.seasons import kind_of_fit

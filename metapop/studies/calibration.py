@@ -8,8 +8,6 @@ import xarray as xr
 
 from districts import InputError
 from districts.notes import Note, collect_notes, note
-from metapop.analysis.formats import format_count
-from metapop.analysis.text import Text, text_as_json, text_from_json
 from metapop.config.overriding import set_keys, without_keys
 from metapop.config.paths import with_paths_from
 from metapop.ensemble.estimate import check_memory
@@ -32,7 +30,9 @@ from metapop.io.inputs.run_file import as_toml
 from metapop.io.outputs.files import write_bytes
 from metapop.io.outputs.labels import note_attributes, stored_notes
 from metapop.io.outputs.netcdf import FORECAST, SEASONS
+from metapop.report.formats import format_count
 from metapop.report.inputs_text import describe_notes
+from metapop.report.text import Text, text_as_json, text_from_json
 from metapop.scenarios.fitted import keys_drawing_from, still_true, without_its_fit
 from metapop.scenarios.study import Study
 from metapop.studies.epidemic import describe_plan, simulate

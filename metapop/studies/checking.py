@@ -6,11 +6,11 @@ from districts import InputError
 from districts.arguments import checked
 from districts.errors import error_context
 from districts.notes import Level, collect_notes, note, note_texts, warn
-from metapop.analysis.text import ShownText, Text
 from metapop.config.kinds import STUDIES, name_of_study
 from metapop.config.paths import find_plug_ins
 from metapop.ensemble.workers import thread_count
 from metapop.io.inputs.run_file import RunFileSource, read_run_file
+from metapop.report.text import ShownText, Text
 from metapop.scenarios.study import Study
 from metapop.studies.runner import load_kind
 

@@ -10,9 +10,7 @@ import xarray as xr
 from districts import InputError
 from districts.notes import Note, collect_notes, note
 from metapop.analysis.analysis import Analysis
-from metapop.analysis.cautions import sample_caution
 from metapop.analysis.measures import Measures
-from metapop.analysis.text import Text
 from metapop.config.kinds import EPIDEMICS
 from metapop.config.overriding import set_keys
 from metapop.core.labels import BASELINE
@@ -23,6 +21,7 @@ from metapop.ensemble.simulation import Simulation, warn_if_off_its_data
 from metapop.io.inputs.parameters import SURVEILLANCE_KEYS
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import stored_notes
+from metapop.report.cautions import sample_caution
 from metapop.report.inputs_text import (
     describe_estimate,
     describe_notes,
@@ -31,6 +30,7 @@ from metapop.report.inputs_text import (
     describe_transmission,
 )
 from metapop.report.results_text import describe_arrivals, describe_baseline, describe_comparison
+from metapop.report.text import Text
 from metapop.scenarios.fitted import require_reports, with_its_fit
 from metapop.scenarios.loading import load_study
 from metapop.scenarios.study import Study

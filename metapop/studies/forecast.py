@@ -7,8 +7,6 @@ import xarray as xr
 
 from districts import InputError
 from districts.notes import Note, collect_notes, note, repeat_notes
-from metapop.analysis.formats import format_count
-from metapop.analysis.text import Text, text_as_json
 from metapop.config.hubs import LEVELS
 from metapop.ensemble.execution import Execution
 from metapop.inference.forecast.history import History
@@ -21,7 +19,9 @@ from metapop.inference.surveillance import DAY, WEEK
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import file_attributes, stored_notes
 from metapop.io.outputs.netcdf import FORECAST_SEASONS
+from metapop.report.formats import format_count
 from metapop.report.inputs_text import describe_notes, describe_study
+from metapop.report.text import Text, text_as_json
 from metapop.scenarios.future import refuse_changes_to_the_past
 from metapop.scenarios.study import Study
 from metapop.studies.runner import Finished, Job
@@ -113,7 +113,7 @@ def _run(study: Study, execution: Execution) -> Finished:
 
 
 def _describe(forecast: xr.Dataset, leave_out: tuple[Note, ...] = ()) -> Text:
-    from metapop.analysis.forecast_text import describe_forecast
+    from metapop.report.forecast_text import describe_forecast
 
     # The command leaves the study's own notes, which are mostly on its places, to the page.
     notes = [one for one in stored_notes(forecast) if one not in leave_out]

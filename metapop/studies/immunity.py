@@ -3,8 +3,6 @@
 import xarray as xr
 
 from districts import InputError
-from metapop.analysis.formats import format_count
-from metapop.analysis.text import Text
 from metapop.companions.immunity import (
     ImmunityStudy,
     load_immunity,
@@ -14,7 +12,9 @@ from metapop.companions.immunity import (
 from metapop.ensemble.execution import SUMMARY, Execution
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import stored_notes
+from metapop.report.formats import format_count
 from metapop.report.inputs_text import describe_notes
+from metapop.report.text import Text
 from metapop.studies.runner import Finished, Job, StudyKind
 
 

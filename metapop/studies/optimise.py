@@ -13,9 +13,7 @@ import xarray as xr
 from districts.arrays import Floats
 from districts.errors import refuse
 from districts.notes import collect_notes, note
-from metapop.analysis.formats import format_list
 from metapop.analysis.policies import best_policy, policy_table
-from metapop.analysis.text import Text
 from metapop.config.overriding import Table, without_keys
 from metapop.config.paths import with_paths_from
 from metapop.core.draws import Purpose, generator, run_stream
@@ -30,6 +28,8 @@ from metapop.inference.policy.search import STEPS, Search
 from metapop.inference.policy.trial import Trial
 from metapop.io.inputs.run_file import RunFile, as_toml
 from metapop.io.outputs.files import write_bytes, write_csv
+from metapop.report.formats import format_list
+from metapop.report.text import Text
 from metapop.scenarios.fitted import keys_drawing_from
 from metapop.scenarios.loading import load_study, reload_study
 from metapop.scenarios.study import Study

@@ -13,7 +13,6 @@ import xarray as xr
 from districts import InputError
 from districts.notes import Note, collect_notes
 from metapop.analysis.analysis import Results
-from metapop.analysis.text import Text
 from metapop.config.kinds import EPIDEMICS, STUDIES, name_of_study, require_study
 from metapop.core.memory import release_freed_memory
 from metapop.ensemble.execution import REPORT, RESULT_FILES, Execution
@@ -34,6 +33,8 @@ from metapop.io.outputs.netcdf import (
     write_dataset,
     write_results,
 )
+from metapop.report.briefing import Briefing
+from metapop.report.text import Text
 from metapop.scenarios.study import Study
 
 Loaded = TypeVar("Loaded")  # a run file with its files read and checked
@@ -43,7 +44,8 @@ class Finished(NamedTuple):
     """A job's results, and how to sum them up for someone who is waiting."""
 
     results: xr.Dataset
-    describe: Callable[[], Text]
+    describe: Callable[[], Text]  # in full
+    brief: Callable[[], Briefing] | None = None
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from districts.notes import Level, Note, collect_notes, repeat_notes
-from metapop.analysis.premises import Premises, describe_closing
-from metapop.analysis.text import Text, wrap
+from metapop.analysis.premises import Premises
 from metapop.ensemble.execution import Execution
 from metapop.ensemble.simulation import Simulation
 from metapop.ensemble.workers import show_progress
@@ -16,7 +15,9 @@ from metapop.inference.season_results import SeasonResults
 from metapop.io.inputs.parameters import ParameterSample
 from metapop.io.outputs.files import atomic_write
 from metapop.io.outputs.netcdf import write_dataset
+from metapop.report.premises import describe_closing
 from metapop.report.results_text import describe_arrivals, describe_comparison
+from metapop.report.text import Text, wrap
 from metapop.scenarios.fitted import FROM_FIT, drawing_from, for_fitting, without_its_fit
 from metapop.scenarios.loading import load_study
 from metapop.scenarios.study import Study

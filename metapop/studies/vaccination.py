@@ -5,15 +5,15 @@ from collections.abc import Callable
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.formats import format_count
 from metapop.analysis.prevented import prevented_table
-from metapop.analysis.text import Text
 from metapop.companions.vaccination import VARIABLES, VaccinationStudy, load_vaccination
 from metapop.ensemble.estimate import round_down
 from metapop.ensemble.execution import COMPARISON, Execution
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import stored_notes
+from metapop.report.formats import format_count
 from metapop.report.inputs_text import describe_estimate, describe_notes
+from metapop.report.text import Text
 from metapop.scenarios.size import require_memory
 from metapop.studies.runner import Finished, Job, StudyKind
 

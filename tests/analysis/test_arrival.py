@@ -7,9 +7,9 @@ from helpers import links, study_of, towns
 
 import metapop
 from metapop.analysis.analysis import Analysis
-from metapop.analysis.text import ShownText
 from metapop.report.layers import build_layer
 from metapop.report.results_text import describe_arrivals
+from metapop.report.text import ShownText
 
 PLACES = towns(port=(20_000, 60_000), vale=(10_000, 30_000), isle=(1000, 3000))
 FLOWS = links(PLACES, ("vale", "port", "19+", 200))

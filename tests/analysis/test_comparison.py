@@ -7,8 +7,8 @@ from scipy import stats
 import metapop
 from districts.notes import Level
 from metapop.analysis.bootstrap import Bootstrap
-from metapop.analysis.cautions import cautions
 from metapop.analysis.comparison import overall_rows
+from metapop.report.cautions import cautions
 
 SCENARIOS = {
     "shut": {"closures": [{"start": "2009-01-19", "days": 14}]},

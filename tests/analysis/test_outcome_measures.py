@@ -6,8 +6,8 @@ from helpers import study_of, towns
 
 import metapop
 from metapop.analysis.analysis import Analysis
-from metapop.analysis.cautions import occupancy_cautions
 from metapop.analysis.outcomes import OutcomeSeries
+from metapop.report.cautions import occupancy_cautions
 
 KEYS = {
     "runs": 3,

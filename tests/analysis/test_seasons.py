@@ -5,11 +5,12 @@ from helpers import ALPHA, Z, study_of, towns
 from scipy import stats
 
 import metapop
-from metapop.analysis.cautions import cautions
 from metapop.analysis.comparison import overall_rows
 from metapop.analysis.drivers import bin_draws, rank_drivers, variance_explained
-from metapop.analysis.premises import Premises, describe_closing
-from metapop.analysis.seasons import season_tables
+from metapop.analysis.premises import Premises
+from metapop.report.cautions import cautions
+from metapop.report.premises import describe_closing
+from metapop.report.seasons import season_tables
 
 CLOSURE = {"closures": [{"start": "2008-11-17", "days": 14}]}
 

@@ -3,7 +3,7 @@ import io
 import pytest
 from rich.cells import cell_len
 
-from metapop.analysis.text import Cell, TextTable, print_text
+from metapop.report.text import Cell, TextTable, print_text
 
 
 @pytest.mark.parametrize(

@@ -19,9 +19,9 @@ from hypothesis import HealthCheck, Phase, given, reject, settings
 from hypothesis import strategies as st
 
 import metapop
-from metapop.analysis.text import print_text
 from metapop.core.day_types import DAY_TYPES
 from metapop.ensemble.execution import Execution
+from metapop.report.text import print_text
 from metapop.studies.runner import run_study
 
 EXAMPLES = int(os.environ.get("METAPOP_EXAMPLES", 10))

@@ -6,8 +6,8 @@ import pytest
 from helpers import PRESET
 
 import metapop
-from metapop.analysis.formats import MEASURES
 from metapop.inference.calibration.results import _peak_difference
+from metapop.report.formats import MEASURES
 from metapop.report.layers import QUANTITIES
 from metapop.report.sentences import _describe_peak, _describe_size
 

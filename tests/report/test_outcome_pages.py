@@ -12,9 +12,9 @@ import metapop
 from districts import InputError
 from metapop import report
 from metapop.analysis.analysis import Analysis
-from metapop.analysis.formats import format_amount
 from metapop.cli import app
 from metapop.report.assumptions import list_assumptions
+from metapop.report.formats import format_amount
 from metapop.report.layers import build_layer
 
 WANING = """

@@ -6,8 +6,9 @@ from helpers import PRESET, ROOT, Z, links, standard_scores, study_of, towns
 
 import metapop
 from metapop.analysis.analysis import Analysis
-from metapop.analysis.premises import Premises, describe_strengths
+from metapop.analysis.premises import Premises
 from metapop.report.assumptions import list_assumptions
+from metapop.report.premises import describe_strengths
 
 PLACES = towns(a=(900, 1500), b=(600, 2100))
 ADULTS = links(PLACES, ("a", "b", "19+", 400))

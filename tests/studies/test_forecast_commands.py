@@ -15,7 +15,6 @@ from made_up_reports import ORIGIN, keys, known, seasons, versions
 import metapop
 from districts.notes import collect_notes
 from metapop.analysis.scoring import interval_score, mean_scores, score
-from metapop.analysis.text import Cell, TextTable, text_as_json, text_from_json
 from metapop.config.hubs import HUBS, LEVELS
 from metapop.inference.forecast import replay
 from metapop.inference.forecast.baseline import baseline_quantiles
@@ -23,6 +22,7 @@ from metapop.inference.forecast.history import History
 from metapop.inference.forecast.peaks import peak_chances
 from metapop.inference.surveillance import Surveillance
 from metapop.io.inputs.hub_forecasts import read_hub_forecasts
+from metapop.report.text import Cell, TextTable, text_as_json, text_from_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::districts.notes.MetapopWarning")
 

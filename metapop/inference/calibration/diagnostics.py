@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from districts.notes import warn
-from metapop.analysis.formats import format_list, format_number
 from metapop.inference.calibration.filter import Pass
 from metapop.inference.calibration.problem import Fit, Level, Problem
 from metapop.inference.calibration.voronoi import best_point, has_settled, wide_parameters
+from metapop.report.formats import format_list, format_number
 
 _AT_BOUND = 0.03  # of the range, between the bound and a quartile or the best particle
 _RIDGE_ABOVE = 0.9  # correlation

@@ -10,7 +10,6 @@ from districts import InputError
 from districts.arrays import Floats
 from districts.errors import error_context, refuse
 from districts.notes import Note, collect_notes, note
-from metapop.analysis.formats import format_list
 from metapop.config.calibrate import Calibrate
 from metapop.config.outcomes import OCCUPANCY
 from metapop.config.prior import Prior
@@ -23,6 +22,7 @@ from metapop.inference.space import Space
 from metapop.io.inputs.observations import Observations
 from metapop.io.inputs.parameters import DELAY_KEY, OBSERVATION_KEYS
 from metapop.models.disease_table import INFECTIONS
+from metapop.report.formats import format_list
 from metapop.scenarios.disease import describe_spread
 from metapop.scenarios.scenario import Scenario
 from metapop.scenarios.seeding import load_observations

@@ -12,7 +12,6 @@ from districts import InputError
 from districts.arrays import Floats
 from districts.errors import error_context, refuse
 from districts.notes import collect_notes, note, warn
-from metapop.analysis.formats import format_list
 from metapop.analysis.scoring import OURS, PEAK_SCORES, SCORES, score, score_peaks
 from metapop.config.forecast import Backtest
 from metapop.config.hubs import LEVELS
@@ -34,6 +33,7 @@ from metapop.inference.surveillance import (
 from metapop.io.inputs.hub_forecasts import read_hub_forecasts
 from metapop.io.outputs.labels import make_variable, text_array
 from metapop.io.outputs.netcdf import Record
+from metapop.report.formats import format_list
 from metapop.scenarios.study import Study
 
 PARTS = (OURS, "model alone", "partner alone")

@@ -11,7 +11,6 @@ from districts import InputError
 from districts.arrays import Floats
 from districts.errors import suggest
 from districts.notes import collect_notes, note, repeat_notes, warn
-from metapop.analysis.formats import format_list
 from metapop.analysis.policies import complexity
 from metapop.config.optimise import BUDGETS, Optimise
 from metapop.config.overriding import Table, without_keys
@@ -27,6 +26,7 @@ from metapop.inference.policy.families import (
 from metapop.inference.policy.search import FEW_SEASONS, MANY_SEASONS, Search
 from metapop.inference.policy.trial import Trial
 from metapop.models.disease_table import INFECTIONS
+from metapop.report.formats import format_list
 from metapop.scenarios.fitted import require_reports
 from metapop.scenarios.loading import reload_study
 from metapop.scenarios.outcomes import series_names

@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 
 from metapop.analysis.analysis import Analysis
-from metapop.analysis.cautions import cautions, occupancy_cautions
 from metapop.analysis.outcomes import outcome_series
 from metapop.analysis.policies import COSTS
 from metapop.core.labels import BASELINE
 from metapop.inference.policy.problem import budget_of, keys_of
 from metapop.io.outputs.labels import file_attributes, make_variable, stored_notes, text_array
 from metapop.models.disease_table import INFECTIONS
+from metapop.report.cautions import cautions, occupancy_cautions
 from metapop.scenarios.study import Study
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.formats import format_chance, format_number
-from metapop.analysis.text import Cell, Text, TextTable, text_from_json
 from metapop.core.labels import ALL
+from metapop.report.formats import format_chance, format_number
+from metapop.report.text import Cell, Text, TextTable, text_from_json
 
 TO_LAST_DAY = pd.Timedelta(days=6)
 EVERYONE = ("All places", ALL)  # a national series: the table's own, or its regions' total

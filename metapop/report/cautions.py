@@ -4,9 +4,9 @@ import pandas as pd
 import xarray as xr
 
 from districts.notes import Level, Note
-from metapop.analysis.formats import format_list
 from metapop.analysis.outcomes import outcome_series
-from metapop.analysis.seasons import is_over_seasons
+from metapop.report.formats import format_list
+from metapop.report.seasons import is_over_seasons
 
 _UNFINISHED_SHARE = 0.05  # of pairs of runs; a stray late run hardly moves an estimate
 _TAIL_SHARE = 0.025  # but over seasons, so many late runs can set an end of the range

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.formats import DOSE_MEASURES, format_amount, format_interval, measure_format
 from metapop.analysis.outcomes import (
     AVERTED,
     PEAK_CHANGE,
@@ -14,7 +13,8 @@ from metapop.analysis.outcomes import (
     as_title,
     outcome_series,
 )
-from metapop.analysis.text import Cell, TextTable
+from metapop.report.formats import DOSE_MEASURES, format_amount, format_interval, measure_format
+from metapop.report.text import Cell, TextTable
 
 HOW_OUTCOMES_COUNT = (
     "Outcomes are counted up to the last simulated day, by place of residence. Occupancy is the "

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from metapop.analysis.formats import MEASURES, format_chance, season_cell
-from metapop.analysis.text import Cell, TextTable
+from metapop.report.formats import MEASURES, format_chance, season_cell
+from metapop.report.text import Cell, TextTable
 
 BENEFITS = ("infections_averted", "size_change", "peak_height_change", "peak_delay")
 COSTS = ("pupil_days_lost", "parent_workdays_lost", "averted_per_1000_pupil_days")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from metapop.analysis.arrival import CHANCE_CHANGE, DELAY
 from metapop.analysis.outcomes import AVERTED, PEAK_CHANGE, PEAK_REDUCTION, TOTAL_CHANGE, as_title
-from metapop.analysis.text import Cell
+from metapop.report.text import Cell
 
 _MOST_NAMED = 5
 

@@ -1,0 +1,107 @@
+"""Sentences on what an epidemic's results rest on, which text, pages and maps share."""
+
+import math
+
+from metapop.analysis.premises import Premises
+from metapop.core.labels import BASELINE
+from metapop.report.formats import format_list
+
+_RULES = {
+    "holiday": "a closed place mixes as in a school holiday, so its adults change their contacts "
+    "too",
+    "school": "only the pupils who miss school change their contacts",
+}
+_SPREAD_KEYS = ("disease", "contacts", "model")  # the sections that R and its timing depend on
+
+
+def describe_closing(premises: Premises) -> str:
+    """Return which closing rule was assumed, or an empty string if no scenario has closures."""
+    scenarios_by_rules: dict[tuple[str, ...], list[str]] = {}
+    for name, own in premises.closing_rules().items():
+        scenarios_by_rules.setdefault(tuple(own), []).append(name)
+    if not scenarios_by_rules:
+        return ""
+    phrases = []
+    for rules, names in scenarios_by_rules.items():
+        phrase = " or ".join(f'"{rule}"' for rule in rules)
+        if len(rules) > 1:
+            phrase += ", drawn for each run"
+        if len(scenarios_by_rules) > 1:
+            phrase += f" in {format_list(names)}"
+        phrases.append(phrase)
+    words = f"The closing rule (closing.contacts) is assumed to be {'; '.join(phrases)}."
+    used = sorted({rule for rules in scenarios_by_rules for rule in rules})
+    for rule in used:
+        words += f' Under "{rule}", {_RULES[rule]}.'
+    holidays = premises.results["holiday"]
+    if "school" in used and (holidays != holidays[0]).any():
+        words += " A change of the calendar acts as a holiday under either rule."
+    return words
+
+
+def describe_strengths(premises: Premises, if_full: bool = False) -> str:
+    """Return how far holidays and closures move contacts: by default, only if not all the way."""
+    shown = [name for name in premises.results["scenario"].values if name in premises.settings]
+    subjects = {
+        "calendar": ("A holiday", shown if premises.results["holiday"].any() else []),
+        "closing": ("A closure", list(premises.closing_rules())),
+    }
+    sentences = []
+    for section, (subject, names) in subjects.items():
+        scenarios_by_share: dict[str, list[str]] = {}
+        for name in names:
+            scenarios_by_share.setdefault(premises.strength(name, section), []).append(name)
+        if not names or (scenarios_by_share.keys() == {"1"} and not if_full):
+            continue
+        shares = [
+            share if len(scenarios_by_share) == 1 else f"{share} in {format_list(own)}"
+            for share, own in scenarios_by_share.items()
+        ]
+        sentences.append(f"{subject}'s strength ({section}.strength) is {'; '.join(shares)}.")
+    if sentences:
+        sentences.append("At 1, contacts change in full, and at 0 they stay as in term.")
+    return " ".join(sentences)
+
+
+def describe_uncertainty(premises: Premises) -> str:
+    """Return what the ranges cover, and what they leave out."""
+    if not premises.drawn:
+        return (
+            "Every input is taken as known, so any ranges show only chance in transmission. They "
+            "leave out doubt about R, the start of the epidemic and how people behave, which can "
+            "matter far more. List such inputs under [uncertain] in the run file to see how much."
+        )
+    listed = "; ".join(f"{key} ({words})" for key, words in premises.drawn.items())
+    return (
+        f"Each run is a season that could happen, with its own draw of: {listed}. Ranges and "
+        "chances rest on these, and take every other input as known."
+    )
+
+
+def describe_spread(premises: Premises, scenario: str = BASELINE) -> str:
+    """Return R, the doubling time and the generation time, if the results hold them."""
+    if "r" not in premises.results:
+        return ""
+    results = premises.results.sel(scenario=scenario)
+    doubling = results["doubling_days"].item()
+    growth = "do not grow" if math.isnan(doubling) else f"double every {doubling:.1f} days"
+    figures = (
+        f"each case infects {results['r'].item():.2f} others (R over a school week), infections "
+        f"{growth}, and {results['generation_days'].item():.1f} days pass on average from one "
+        "infection to the next (the generation time)."
+    )
+    when = "at the start"
+    if (swing := premises.settings[scenario].disease.seasonality) and swing.amplitude:
+        r, when = results["r"].item(), "before the epidemic"
+        figures = (
+            f"each case infects {r * (1 + swing.amplitude):.2f} others (R over a school week) "
+            f"around {swing.peak.day} {swing.peak:%B}, when transmission is highest, and {r:.2f} "
+            f"in the mean over the year. The generation time is "
+            f"{results['generation_days'].item():.1f} days."
+        )
+    own_sections = [f"scenarios.{scenario}.{section}" for section in _SPREAD_KEYS]
+    drawn = premises.drawn_in(*_SPREAD_KEYS, *own_sections)
+    if not drawn:
+        return f"{when.capitalize()}, {figures}"
+    listed = format_list([f"{key} ({words})" for key, words in drawn.items()])
+    return f"Runs differ in {listed}. With central values, {when}, {figures}"
