@@ -12,12 +12,19 @@ from districts.errors import suggest
 from metapop.analysis.arrival import known_quantiles, paired_delays
 from metapop.analysis.comparison import comparison_table
 from metapop.analysis.diseases import check_disease, disease_names, join_diseases, one_disease
-from metapop.analysis.measures import Measures, check_epidemic_results, run_batches, total_labels
+from metapop.analysis.measures import (
+    Measures,
+    check_epidemic_results,
+    peak_days,
+    run_batches,
+    total_labels,
+)
 from metapop.analysis.outcomes import OutcomeSeries, outcome_series, size_column
 from metapop.analysis.premises import Premises
 from metapop.analysis.quantiles import BANDS, median, quantiles
 from metapop.analysis.required import require_parts
 from metapop.analysis.summary import summary_table
+from metapop.analysis.typical import most_typical
 from metapop.core.cache import Cache
 from metapop.core.labels import ALL, BASELINE
 
@@ -144,6 +151,24 @@ class Analysis:
         for series in outcome_series(results):
             columns[series.column] = median(measures[series.column]) / people
         return pd.DataFrame({name: values.to_series() for name, values in columns.items()})
+
+    @cached_property
+    def typical_run(self) -> int:
+        """The position of the run that charts and weekly maps show, the same in every scenario."""
+        # The baseline first, unless it has been left out of the results.
+        names = sorted(self.scenarios, key=lambda name: name != self._against)
+        days = peak_days(self.measures[names[0]])[:, 0, 0].to_numpy()
+        heights = [self.measures[name]["peak_height"][:, 0, 0].to_numpy().copy() for name in names]
+        return most_typical(days, np.array(heights))
+
+    def typical_weeks(self, scenario: str, age: str) -> xr.DataArray:
+        """Return the share infected in each calendar week of the typical run, as [week, patch].
+
+        Patch 0 is the total. `week` is its first simulated day, and `days` counts such days.
+        """
+        self.check(scenario, age)
+        run = self.results.isel(run=[self.typical_run])
+        return _weekly_incidence(run, scenario, age).sel(quantile=0.5, drop=True)
 
     def weekly(self, scenario: str, age: str) -> xr.DataArray:
         """Return the share infected in each calendar week, as [quantile, week, patch].
