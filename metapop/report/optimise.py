@@ -31,7 +31,7 @@ _INPUTS = {
     "calendar.strength": "the strength of holidays and closures",
     "closing.strength": "the closure's strength",
     "closing.contacts": "whose contacts a closure changes",
-    "disease.immune_odds": "immunity at the start",
+    "disease.immune_odds": "the factor on the odds of immunity at the start",
     "disease.seasonality.peak": "the date on which transmission is highest",
     "disease.seasonality.amplitude": "the seasonal swing in transmission",
     "seeding.imports_per_million": "the rate of infections from abroad",
@@ -64,7 +64,7 @@ class Findings:
     @property
     def question(self) -> str:
         days, doses = self.results["budget"].values
-        limits = [f"{days:g} school days a pupil", f"{format_amount(min(doses, 1e99))} doses"]
+        limits = [f"{days:g} school days a pupil", f"{doses:,.0f} doses"]
         given = [
             text for text, limit in zip(limits, (days, doses), strict=True) if limit < float("inf")
         ]
@@ -100,17 +100,22 @@ class Findings:
         ]
 
     def _cost(self, row: pd.Series) -> str:
-        costs = []
-        if "school_days" in self.costs:
+        costs, baseline = [], self.premises.settings[BASELINE]
+        if row["school_days"] < -0.05:
+            costs.append(f"The average pupil gains {-row['school_days']:.1f} days of school.")
+        elif row["school_days"] > 1e-6:
             usual, bad = f"{row['school_days']:z.1f}", f"{row['school_days_bad_season']:z.1f}"
             in_bad = "no more" if usual == bad else bad
             costs.append(
                 f"The average pupil loses {usual} days of school, and {in_bad} in a bad season "
                 "(the worst in twenty)."
             )
-        if "doses" in self.costs:
-            costs.append(f"It takes {format_amount(row['doses'])} doses in every season.")
-        return " ".join(costs)
+        if abs(row["doses"]) >= 1:
+            verb = "takes" if row["doses"] > 0 else "saves"
+            costs.append(f"It {verb} {format_amount(abs(row['doses']))} doses a season.")
+        if costs and (baseline.closures or baseline.campaigns):
+            costs.append("That is set against the baseline, with its own measures.")
+        return " ".join(costs) or "It takes no school days and no doses. No other cost is counted."
 
     def _simplest(self) -> str:
         simplest = simplest_policy(self.table, self.best)
@@ -129,7 +134,7 @@ class Findings:
         leading, *others = inputs
         name = _INPUTS.get(leading.key, leading.key)
         benefits = ", and ".join(
-            f"{format_amount(benefit)} where it is {group}"
+            f"{format_amount(benefit)} {self.what} where that is {group}"
             for group, benefit in zip(leading.groups, leading.benefit, strict=True)
         )
         verdict = self._changes(leading) or "The choice does not change with it."
@@ -148,7 +153,7 @@ class Findings:
     def _changes(self, one: Sensitivity) -> str:
         names = self.letters | {BASELINE: "doing nothing"}
         better = [
-            f"where it is {group}, {names[rival]} averts {format_amount(gain)} more"
+            f"where that is {group}, {names[rival]} averts {format_amount(gain)} more"
             for group, rival, gain in zip(one.groups, one.rival, one.gain, strict=True)
             if rival
         ]

@@ -26,8 +26,8 @@ def describe_policy(own: Settings, baseline: Settings, attributes: Mapping) -> s
     sentences = []
     for key in MEASURE_KEYS:
         usual, listed = getattr(baseline, key), getattr(own, key)
-        added = [one for one in listed if one not in usual]
-        sentences += [_order(one, attributes) for one in added if not _does_nothing(one)]
+        added = [one for one in listed if one not in usual and not _does_nothing(one)]
+        sentences += [_order(one, attributes) for one in added]
         dropped = [one for one in usual if one not in listed]
         if dropped:
             names = format_list([f'"{one.name}"' for one in dropped if one.name])

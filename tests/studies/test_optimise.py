@@ -181,6 +181,19 @@ def test_if_nothing_helps_it_says_so(tmp_path):
     assert totals(metapop.run(tmp_path / "best.toml", runs=2)).nunique() == 1
 
 
+def test_the_words_own_up_to_a_dropped_measure_and_to_changes_that_are_no_measure():
+    reopen = {"search": {"closures.usual.school_days": [0]}, "disease": {"r": 1.0}}
+    keys = NATION | {
+        "runs": 4,
+        "closures": [{"name": "usual", "start": MONDAYS[0], "school_days": 5}],
+        "scenarios": {"reopen": reopen},
+    }
+    with pytest.warns(UserWarning, match="scenarios.reopen also changes disease"):
+        found = Findings(metapop.optimise(keys))
+    assert found.advice == 'Go without "usual".'
+    assert found.answer[1].startswith("The average pupil gains 5.0 days of school. That is set")
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -190,6 +203,9 @@ def test_if_nothing_helps_it_says_so(tmp_path):
         ({"optimise": {"start": date(2027, 4, 1)}}, "closures.start: a policy cannot start before"),
         ({"scenarios": {"a": {"search": {"disease.r": [1, 2]}}}}, "disease.r: is nobody's to"),
         ({"scenarios": {"a": SHUT | {"sweep": {"seed": [1]}}}}, "sweep or search, not both"),
+        ({"optimise": {"start": date(2030, 1, 1)}}, "optimise.start: 2030-01-01 is after the run"),
+        ({"optimise": {"delay": 12}}, "optimise.delay: is only for the default search"),
+        ({"uncertain": {"scenarios.shut.closures.school_days": [3, 9]}}, "draws it too"),
     ],
 )
 def test_what_cannot_be_searched_is_refused_by_name(keys, message):

@@ -117,6 +117,11 @@ def searched_families(study: Study, first_day: dt.date) -> list[Family]:
             fixed, given = find_search(study.table["scenarios"][name], base)
             axes = {path: _axis(study, name, path, given[path], first_day) for path in given}
             own = study.scenarios[name].settings
+            if others := ", ".join(without_keys(fixed, "without", *MEASURE_KEYS)):
+                warn(
+                    f"scenarios.{name} also changes {others}. That counts in each policy's "
+                    "benefit, though the policy's description leaves it out."
+                )
             _warn_if_it_sees_the_present(name, own, study.settings, axes)
             families.append(_from(first_day, Family(name, fixed, axes), own, study.settings))
     return families
@@ -130,9 +135,11 @@ def _axis(
         raise InputError(
             f"search.{key}: is nobody's to choose. Search keys of {', '.join(MEASURE_KEYS)}."
         )
+    dotted = f"scenarios.{name}.{key}"
+    if dotted in study.table.get("uncertain", {}):
+        raise InputError(f"search.{key}: [uncertain] draws it too. Take it out of one of the two.")
     if isinstance(given, UncertainRange):
         low = given.range[0]
-        dotted = f"scenarios.{name}.{key}"
         given = _steps(
             given, isinstance(low, float) and refuses_fractions(study.table, dotted, low)
         )

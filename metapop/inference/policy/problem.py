@@ -68,6 +68,10 @@ def check(study: Study) -> None:
             "optimise.max_school_days: is missing. Without any `search`, school closures are "
             "searched, and they need a budget, like max_school_days = 10."
         )
+    if study.searched and keys.delay != Optimise().delay:
+        raise InputError(
+            "optimise.delay: is only for the default search. Give your own rules a `delay`."
+        )
     if not study.searched and not study.scenarios[BASELINE].schooling.schools.pupils.any():
         raise InputError("optimise: there are no pupils to send home. Give a scenario a `search`.")
     if calibrate and needs_fit(study) and calibrate.method != "smoother":
@@ -85,6 +89,8 @@ def first_day(study: Study) -> dt.date:
         int(max(season.get(x, 0) for x in ("today", "origin_day")))
     )
     first = keys_of(study).start or today
+    if first > settings.end >= today:
+        raise InputError(f"optimise.start: {first} is after the run's end, {settings.end}.")
     if first > settings.end:
         raise InputError(
             f"optimise: a policy could start on {first} at the earliest, after the run's end. To "
@@ -173,7 +179,10 @@ def complexity_of(trial: Trial, first: dt.date, policy: Policy) -> int:
     new_rules = np.delete(own.schedule.triggers, kept)
     acts_from = new_rules["first_day"].min(initial=own.schedule.days_alike(baseline.schedule))
     if acts_from < (first - baseline.settings.start).days:
-        raise InputError(f"scenarios.{policy.name}: it acts before {first}.")
+        raise InputError(
+            f"scenarios.{policy.name}: it acts before {first}, the first day on which a policy "
+            "can. Give it a later `start`."
+        )
     return complexity(own.settings, baseline.settings)
 
 
