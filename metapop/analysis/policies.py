@@ -13,7 +13,7 @@ from metapop.analysis.comparison import TIE
 from metapop.analysis.drivers import rank_drivers
 from metapop.analysis.frontier import on_frontier
 from metapop.config.settings import MEASURE_KEYS, Settings
-from metapop.config.timing import Timing
+from metapop.config.timing import Measure, Timing
 from metapop.core.labels import BASELINE
 
 COSTS = ("school_days", "doses")
@@ -28,12 +28,16 @@ def is_within(costs: Floats, budget: Floats) -> NDArray[np.bool_]:
     return np.asarray((costs <= budget * (1 + 1e-6) + 1e-6).all(axis=1))
 
 
+def does_nothing(measure: Measure) -> bool:
+    return any(getattr(measure, key, None) == 0 for key in ("days", "school_days", "coverage"))
+
+
 def complexity(settings: Settings, baseline: Settings) -> int:
     """Count what a policy asks of officials: measures, rules, and groups to tell apart."""
     count = 0
     for key in MEASURE_KEYS:
         for one in getattr(settings, key):
-            if one in getattr(baseline, key) or 0 in (one.days, getattr(one, "coverage", 1)):
+            if one in getattr(baseline, key) or does_nothing(one):
                 continue
             count += 1 + bool(one.where) + bool(getattr(one, "ages", None))
             if isinstance(one, Timing) and one.above is not None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from metapop.analysis.outcomes import in_words
+from metapop.analysis.policies import does_nothing
 from metapop.config.campaigns import Campaign
 from metapop.config.closures import Closure
 from metapop.config.interventions import Intervention
@@ -26,7 +27,7 @@ def describe_policy(own: Settings, baseline: Settings, attributes: Mapping) -> s
     sentences = []
     for key in MEASURE_KEYS:
         usual, listed = getattr(baseline, key), getattr(own, key)
-        added = [one for one in listed if one not in usual and not _does_nothing(one)]
+        added = [one for one in listed if one not in usual and not does_nothing(one)]
         sentences += [_order(one, attributes) for one in added]
         dropped = [one for one in usual if one not in listed]
         if dropped:
@@ -34,12 +35,6 @@ def describe_policy(own: Settings, baseline: Settings, attributes: Mapping) -> s
             which = names if all(one.name for one in dropped) else f"the baseline's {key}"
             sentences.append(f"This replaces {which}" if added else f"Go without {which}")
     return " ".join(f"{one[0].upper()}{one[1:]}." for one in sentences)
-
-
-def _does_nothing(measure: Measure) -> bool:
-    if isinstance(measure, Campaign):
-        return not measure.coverage
-    return 0 in (measure.days, getattr(measure, "school_days", None))
 
 
 def _date(day: dt.date) -> str:

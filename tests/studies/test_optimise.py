@@ -9,13 +9,14 @@ import pytest
 import xarray as xr
 
 import metapop
+from districts.notes import collect_notes
 from metapop import InputError
 from metapop.analysis.frontier import on_frontier
 from metapop.analysis.policies import best_policy, policy_table, sensitivities, simplest_policy
 from metapop.inference.policy import problem
-from metapop.inference.policy.families import Family, Policy
+from metapop.inference.policy.families import Family, Policy, searched_families
 from metapop.inference.policy.search import Search
-from metapop.inference.policy.trial import Trial
+from metapop.inference.policy.trial import Trial, with_policies
 from metapop.io.inputs.run_file import as_toml, parse_toml
 from metapop.report.optimise import Findings
 
@@ -175,6 +176,53 @@ def test_a_scenarios_uncertain_input_goes_with_its_policies():
     assert "Vaccinate 10% of people aged 6-18" in Findings(results).advice
 
 
+def families_of(**keys):
+    study = metapop.load(NATION | {"draw_seasons": False} | keys)
+    first = problem.first_day(study)
+    return study, first, searched_families(study, first)
+
+
+def test_a_searched_measure_keeps_what_each_run_draws_for_the_baselines():
+    lockdown = {"name": "lockdown", "start": MONDAYS[0], "days": 14, "transmission": 0.7}
+    study, _, families = families_of(
+        interventions=[lockdown],
+        uncertain={"interventions.lockdown.transmission": {"range": [0.3, 0.9]}},
+        scenarios={"longer": {"search": {"interventions.lockdown.days": [14, 28]}}},
+    )
+    trial = problem.trial_of(study, families, {})
+    policies = [Policy(families[0], (at,)) for at in (0, 1)]
+    for run in range(3):
+        scenarios = with_policies(trial.study, policies).of_run(run).scenarios.values()
+        usual, same, longer = (one.settings.interventions[0] for one in scenarios)
+        assert usual == same and (longer.transmission, longer.days) == (usual.transmission, 28)
+
+
+RULE = {"above": 100, "days": 14, "delay": 3}
+LATE = {"optimise": {"start": MONDAYS[2]}}
+
+
+@pytest.mark.parametrize("without", [{}, {"without": ["break"]}])
+def test_a_searched_rule_of_the_baselines_waits_for_the_first_day(without):
+    closures = [{"name": "break", "start": MONDAYS[3], "days": 7}, RULE | {"name": "rule"}]
+    scenario = {"search": {"closures.rule.above": [100, 200]}} | without
+    study, first, (family,) = families_of(closures=closures, scenarios={"a": scenario}, **LATE)
+    _, own = problem.trial_of(study, [family], {}).build(Policy(family, (1,)))
+    assert own.settings.closures[-1].start == first
+
+
+def test_a_rule_that_could_act_before_the_first_day_is_refused():
+    study, first, _ = families_of(scenarios={"a": {"closures": [RULE]}}, **LATE)
+    policy = Policy(Family("a", {"closures": [RULE]}, {}), ())
+    with pytest.raises(InputError, match="it acts before 2026-12-28"):
+        problem.complexity_of(Trial(study, "infections"), first, policy)
+
+
+def test_a_search_that_could_choose_no_delay_is_warned_of():
+    with collect_notes(pass_on=False) as notes:
+        families_of(scenarios={"a": {"closures": [RULE], "search": {"closures.delay": [3, 0]}}})
+    assert any("sees infections on the day" in one.text for one in notes)
+
+
 def test_if_nothing_helps_it_says_so(tmp_path):
     results = metapop.optimise(DATED | {"closing": {"strength": 0}}, out=tmp_path)
     assert Findings(results).advice.startswith("Nothing that was searched clearly lowers")
@@ -202,6 +250,11 @@ def test_the_words_own_up_to_a_dropped_measure_and_to_changes_that_are_no_measur
         ({"optimise": {}, "scenarios": {}}, "optimise.max_school_days: is missing"),
         ({"optimise": {"start": date(2027, 4, 1)}}, "closures.start: a policy cannot start before"),
         ({"scenarios": {"a": {"search": {"disease.r": [1, 2]}}}}, "disease.r: is nobody's to"),
+        (
+            {"scenarios": {}, "closures": SHUT["closures"]}
+            | {"uncertain": {"closures.school_days": [2, 5]}},
+            "closures.school_days differs from run to run",
+        ),
         ({"scenarios": {"a": SHUT | {"sweep": {"seed": [1]}}}}, "sweep or search, not both"),
         ({"optimise": {"start": date(2030, 1, 1)}}, "optimise.start: 2030-01-01 is after the run"),
         ({"optimise": {"delay": 12}}, "optimise.delay: is only for the default search"),

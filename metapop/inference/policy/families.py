@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -17,9 +17,11 @@ from districts.errors import error_context
 from districts.notes import note, warn
 from districts.places import NATION
 from metapop.config.fields import as_whole
-from metapop.config.overriding import KeyPath, Table, set_keys, without_keys
-from metapop.config.settings import MEASURE_KEYS, Settings
+from metapop.config.overriding import KeyPath, Table, entry_name, find_entry, set_keys, without_keys
+from metapop.config.scenarios import scenario_settings
+from metapop.config.settings import MEASURE_KEYS
 from metapop.config.sweeps import find_search, option_name
+from metapop.config.timing import Timing
 from metapop.config.uncertain import UncertainRange
 from metapop.core.day_types import DayType
 from metapop.core.labels import BASELINE, REPORTED
@@ -44,6 +46,7 @@ class Family:
     name: str
     fixed: Table  # as a scenario
     axes: dict[KeyPath, list]
+    inherited: Table = field(default_factory=dict)  # the baseline's lists that `fixed` has copied
 
     @property
     def sizes(self) -> NDArray[np.int64]:
@@ -67,6 +70,7 @@ class Family:
 
     def examples(self) -> Iterator["Policy"]:
         """Yield a few policies that between them need all that any does, such as sets of ages."""
+        # A share of 0 might need nothing, so such an axis takes its middle value.
         is_share = [isinstance(values[-1], float) for values in self.axes.values()]
         usual = (self.sizes // 2 * is_share).tolist()
         yield Policy(self, tuple(usual))
@@ -88,7 +92,21 @@ class Policy(NamedTuple):
     @property
     def changes(self) -> Table:
         """Its keys as a scenario."""
-        return set_keys(self.family.fixed, self.family.values(self.point))
+        changes = set_keys(self.family.fixed, self.family.values(self.point))
+        # A whole copy of a list would not follow what each run draws for the baseline's.
+        for key, usual in self.family.inherited.items():
+            if edits := _edits(changes.pop(key), usual):
+                changes[key] = edits
+        return changes
+
+
+def _edits(entries: list[Table], usual: list[Table]) -> Table:
+    """Return the keys in which a list's entries differ from the usual ones, by name or number."""
+    edits = {}
+    for number, (own, old) in enumerate(zip(entries, usual, strict=True), 1):
+        if changed := {key: value for key, value in own.items() if value != old.get(key)}:
+            edits[entry_name(old) or str(number)] = changed
+    return edits
 
 
 def _is_ordered(values: Sequence) -> bool:
@@ -96,7 +114,7 @@ def _is_ordered(values: Sequence) -> bool:
     return are_numbers or all(type(one) is dt.date for one in values)
 
 
-def _steps(given: UncertainRange, whole: bool) -> list:
+def _values_in(given: UncertainRange, whole: bool) -> list:
     """Return the values in a range that are worth telling apart, as round as will do."""
     axis = UncertainInput("", given, whole)
     low, high = given.range
@@ -111,20 +129,40 @@ def _steps(given: UncertainRange, whole: bool) -> list:
 
 def searched_families(study: Study, first_day: dt.date) -> list[Family]:
     """Return a family for each scenario that has a `search`. None acts before the first day."""
-    families, base = [], without_keys(study.table, "scenarios")
+    families = []
     for name in study.searched:
         with error_context(f"scenarios.{name}"):
-            fixed, given = find_search(study.table["scenarios"][name], base)
-            axes = {path: _axis(study, name, path, given[path], first_day) for path in given}
-            own = study.scenarios[name].settings
-            if others := ", ".join(without_keys(fixed, "without", *MEASURE_KEYS)):
-                warn(
-                    f"scenarios.{name} also changes {others}. That counts in each policy's "
-                    "benefit, though the policy's description leaves it out."
-                )
-            _warn_if_it_sees_the_present(name, own, study.settings, axes)
-            families.append(_from(first_day, Family(name, fixed, axes), own, study.settings))
+            families.append(_searched_family(study, name, first_day))
     return families
+
+
+def _searched_family(study: Study, name: str, first_day: dt.date) -> Family:
+    base, written = without_keys(study.table, "scenarios"), study.table["scenarios"][name]
+    fixed, given = find_search(written, base)
+    axes = {path: _axis(study, name, path, given[path], first_day) for path in given}
+    if others := ", ".join(without_keys(fixed, "without", *MEASURE_KEYS)):
+        warn(
+            f"scenarios.{name} also changes {others}. That counts in each policy's "
+            "benefit, though the policy's description leaves it out."
+        )
+    inherited = {
+        key: base[key]
+        for key in MEASURE_KEYS
+        if base.get(key) and isinstance(fixed.get(key), list)
+        if not isinstance(written.get(key), list) and (key,) not in axes
+    }
+    family = Family(name, fixed, axes, inherited)
+
+    starts: dict[KeyPath, dt.date] = {}
+    for key, number, rule in _new_rules(study, family):
+        if (rule.start or study.settings.start) < first_day:
+            starts[key, str(number), "start"] = first_day
+        if not rule.delay and rule.of in (None, "infections"):
+            warn(
+                f"scenarios.{name}.{key}[{number}] sees infections on the day that they happen, "
+                "which nobody can, so it looks better than it is. Give it a `delay`."
+            )
+    return replace(family, fixed=set_keys(fixed, starts))
 
 
 def _axis(
@@ -140,7 +178,7 @@ def _axis(
         raise InputError(f"search.{key}: [uncertain] draws it too. Take it out of one of the two.")
     if isinstance(given, UncertainRange):
         low = given.range[0]
-        given = _steps(
+        given = _values_in(
             given, isinstance(low, float) and refuses_fractions(study.table, dotted, low)
         )
     if path[-1] == "start" and first_day > study.settings.start and type(given[0]) is dt.date:
@@ -152,32 +190,21 @@ def _axis(
     return sorted(set(given)) if _is_ordered(given) else given
 
 
-def _new_rules(own: Settings, baseline: Settings) -> Iterator[tuple[str, int, Any]]:
-    """Yield the list, number and keys of each reactive rule that the baseline lacks."""
+def _new_rules(study: Study, family: Family) -> Iterator[tuple[str, int, Timing]]:
+    """Yield the list, number and keys of each reactive rule that is searched or is not the
+    baseline's. Searched keys have their lowest values.
+    """
+    lowest = set_keys(family.fixed, family.values((0,) * len(family.axes)))
+    # The numbers are those from before `without` takes any measure away.
+    table = study.table | {"scenarios": {family.name: without_keys(lowest, "without")}}
+    own = scenario_settings(table)[family.name].settings
     for key in ("closures", "interventions"):
-        for number, rule in enumerate(getattr(own, key), 1):
-            if rule.above is not None and rule not in getattr(baseline, key):
-                yield key, number, rule
-
-
-def _warn_if_it_sees_the_present(name: str, own: Settings, baseline: Settings, axes: dict) -> None:
-    searches_delay = any(path[-1] == "delay" for path in axes)
-    for key, number, rule in () if searches_delay else _new_rules(own, baseline):
-        if not rule.delay and rule.of in (None, "infections"):
-            warn(
-                f"scenarios.{name}.{key}[{number}] sees infections on the day that they happen, "
-                "which nobody can, so it looks better than it is. Give it a `delay`."
-            )
-
-
-def _from(first_day: dt.date, family: Family, own: Settings, baseline: Settings) -> Family:
-    """Return the family with reactive rules that wait for a day."""
-    late: dict[KeyPath, dt.date] = {
-        (key, str(number), "start"): first_day
-        for key, number, rule in _new_rules(own, baseline)
-        if (rule.start or own.start) < first_day
-    }
-    return replace(family, fixed=set_keys(family.fixed, late))
+        paths = [path for path in family.axes if path[0] == key and len(path) > 1]
+        searched = [find_entry(lowest[key], path, 1)[0] for path in paths]
+        for position, rule in enumerate(getattr(own, key)):
+            is_new = position in searched or rule not in getattr(study.settings, key)
+            if is_new and rule.above is not None:
+                yield key, position + 1, rule
 
 
 def watched_by_default(study: Study) -> Table:
@@ -210,9 +237,8 @@ def default_families(
     """
     settings, baseline = study.settings, study.scenarios[BASELINE]
     assert settings.optimise and settings.optimise.max_school_days is not None
-    is_open = (baseline.calendar == DayType.REGULAR_WEEKDAY) & (study.days.date >= first_day)[
-        :, None
-    ]
+    is_ahead = study.days.date >= first_day
+    is_open = (baseline.calendar == DayType.REGULAR_WEEKDAY) & is_ahead[:, None]  # [day, place]
     if not is_open.any(axis=0).all():
         raise InputError(f"optimise: there is no day of school left to close from {first_day}.")
     starts = _starts(study, infections, is_open)
@@ -222,6 +248,12 @@ def default_families(
     thresholds, levels = _thresholds(study, watched * rule.get("reporting", 1))
     left = is_open[study.days.date >= starts[0]].sum(axis=0).min()
     kept = study.table.get("closures", [])
+    if drawn := [key for key in study.uncertainty.inputs_of(0) if key.startswith("closures.")]:
+        raise InputError(
+            f"optimise: {drawn[0]} differs from run to run, and a policy that adds a closure "
+            "could not follow it. Fix its value, or add the new closure to the baseline with "
+            "days = 0, and `search` its keys."
+        )
     new = ("closures", str(len(kept) + 1))
 
     families = []
@@ -260,9 +292,8 @@ def _thresholds(study: Study, watched: Floats) -> tuple[list[float], list[str]]:
     weekly = np.lib.stride_tricks.sliding_window_view(watched, min(7, watched.shape[1]), axis=1)
     peak = np.median(weekly.sum(axis=2).max(axis=1))
     people = places.people.sum(axis=1)
-    levels: dict[
-        int, str
-    ] = {}  # by their number of units, without those that are nearly the nation
+    # By their number of units, without those that are nearly the nation.
+    levels: dict[int, str] = {}
     for level in (places.level, *places.levels, NATION):
         sizes = np.bincount(places.units(level)[0], people)
         if level == NATION or sizes.max() < _NEARLY_ALL * people.sum():
@@ -274,7 +305,7 @@ def _thresholds(study: Study, watched: Floats) -> tuple[list[float], list[str]]:
         per = season.get("rate_per", 100_000) * season.get("table_days", 7) / 7
         peak *= per / places.people.sum()
     ends = [float(f"{share * max(peak, 1e-6):.2g}") for share in _THRESHOLDS]
-    return _steps(UncertainRange(range=[*ends], scale="log"), False), list(levels.values())
+    return _values_in(UncertainRange(range=[*ends], scale="log"), False), list(levels.values())
 
 
 def _school_stages(study: Study) -> dict[str, float]:
