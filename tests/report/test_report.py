@@ -209,7 +209,7 @@ def hostile(tmp_path_factory):
 def test_names_stay_text_in_the_page(visit, hostile):
     page = visit(hostile / "report.html")
     assert page.locator("b").count() == 0
-    assert page.locator("script").count() == 2
+    assert page.locator("script").count() == 3
     assert page.inner_text("#answer strong") == f"{SCENARIO} beta=0.07"
     for code, name in zip(["01", "02", "2A"], NAMES, strict=True):
         page.hover(f'#patches path[data-patch="{code}"]')
