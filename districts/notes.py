@@ -1,6 +1,6 @@
 """The one way to tell a user what was assumed, left out or may mislead.
 
-Code calls `note` or `warn` wherever it learns something. A study gathers them with
+Code calls `note`, `notice` or `warn` wherever it learns something. A study gathers them with
 `collect_notes`, and stores them in its results.
 """
 
@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 
 class Level(StrEnum):
-    NOTE = "note"  # an assumption, or something left out on request
+    NOTE = "note"  # routine: an assumption, a source, or something left out on request
+    NOTICE = "notice"  # a note that something of the user's is left out, replaced or has no effect
     WARNING = "warning"  # the numbers may not mean what the user takes them to
 
 
@@ -22,7 +23,7 @@ class Note(NamedTuple):
     level: Level = Level.NOTE
 
     def __str__(self) -> str:
-        return f"{self.level.capitalize()}: {self.text}"
+        return f"{'Warning' if self.level == Level.WARNING else 'Note'}: {self.text}"
 
 
 class MetapopWarning(UserWarning):
@@ -39,8 +40,13 @@ _listener: ContextVar[Listener] = ContextVar("listener", default=_warn_in_python
 
 
 def note(text: str) -> None:
-    """Tell the user of an assumption, or of something that was left out."""
+    """Tell the user of an assumption, or of where something comes from."""
     _listener.get()(Note(text))
+
+
+def notice(text: str) -> None:
+    """Tell the user, ahead of other notes, that something of theirs was not used as it stood."""
+    _listener.get()(Note(text, Level.NOTICE))
 
 
 def warn(text: str) -> None:
@@ -75,7 +81,7 @@ def collect_notes(pass_on: bool = True) -> Iterator[list[Note]]:
     outer = _listener.get()
 
     def keep(message: Note) -> None:
-        if message not in notes:
+        if str(message) not in map(str, notes):  # a held notice comes again as a plain note
             notes.append(message)
             if pass_on:
                 outer(message)
@@ -85,8 +91,9 @@ def collect_notes(pass_on: bool = True) -> Iterator[list[Note]]:
 
 
 def note_texts(notes: Iterable[Note], level: Level = Level.NOTE) -> tuple[str, ...]:
-    """Return the texts of the notes of one level."""
-    return tuple(one.text for one in notes if one.level == level)
+    """Return the texts of the notes of one level. Notices count among the notes."""
+    levels = (level, Level.NOTICE) if level == Level.NOTE else (level,)
+    return tuple(one.text for one in notes if one.level in levels)
 
 
 @contextmanager
@@ -94,7 +101,7 @@ def hold_notes() -> Iterator[list[str]]:
     """Gather the texts of the block's notes into a list, which is filled when the block ends.
 
     It is for objects that carry their own notes, such as flows and surveys.
-    Warnings are not held: they reach the caller then, even if the block fails.
+    Warnings and notices also reach the caller then, even if the block fails.
     """
     texts: list[str] = []
     try:
@@ -102,5 +109,4 @@ def hold_notes() -> Iterator[list[str]]:
             yield texts
     finally:
         texts.extend(note_texts(notes))
-        for text in note_texts(notes, Level.WARNING):
-            warn(text)
+        repeat_notes(one for one in notes if one.level != Level.NOTE)

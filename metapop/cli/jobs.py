@@ -34,18 +34,20 @@ def _run_job(
 ) -> None:
     """Carry out a study of some kind, with all of its command's arguments, and sum it up."""
     with loading_libraries():
-        from metapop.config.kinds import EPIDEMICS, STUDIES
+        from metapop.cli.screen import Screen
+        from metapop.config.kinds import STUDIES
         from metapop.ensemble.execution import Execution
-        from metapop.report.text import print_text
         from metapop.studies.runner import run_study
 
     execution = Execution(out, report=not no_report, progress=True, **options)
-    finished = run_study(run_file, execution, name, runs=runs, seed=seed)
-    with finished.results:
-        brief = None if verbose else finished.brief
-        print_text(brief().for_terminal() if brief else finished.describe())
-    start = "" if no_report else f"; start with {out / STUDIES[name or EPIDEMICS].page}"
-    print(f"Results are in {out}{start}")
+    screen = Screen(verbose)
+    with screen.listening():
+        finished = run_study(run_file, execution, name, runs=runs, seed=seed)
+        with finished.results:
+            screen.sum_up(finished)
+    page = out / STUDIES[finished.results.attrs["study"]].page
+    start = f"`metapop report {out}` writes their page" if no_report else f"start with {page}"
+    print(f"Results are in {out}; {start}")
 
 
 def run(

@@ -10,7 +10,7 @@ import xarray as xr
 
 from districts import InputError
 from districts.errors import suggest
-from districts.notes import note, warn
+from districts.notes import note, notice, warn
 from metapop.config.hubs import LEVELS, Hub
 from metapop.io.inputs.reports import Reports, simulated_locations
 from metapop.io.outputs.files import prepare_folder, write_csv
@@ -90,7 +90,9 @@ def find_locations(hub: Hub, reports: Reports, study: Study) -> dict[str, str]:
             "are only a part of it, set forecast.location or leave out forecast.hub."
         )
     if others := [name for name in names if name not in locations]:
-        note(f"{HUB} leaves out series that are not {hub.name}'s locations: {format_list(others)}.")
+        notice(
+            f"{HUB} leaves out series that are not {hub.name}'s locations: {format_list(others)}."
+        )
     return locations
 
 

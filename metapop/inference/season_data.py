@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from districts import InputError
 from districts.arrays import Counts, Floats
 from districts.errors import error_context, join_some
-from districts.notes import note
+from districts.notes import notice
 from districts.places import NATION
 from metapop.config.calibrate import Calibrate
 from metapop.inference.forecast.history import History
@@ -135,11 +135,11 @@ def streams_of(study: Study, tables: list[StreamTable]) -> list[Stream]:
         if not stream.observed.fitted.any():
             if table.name == MAIN:
                 raise InputError(f"calibrate.places: no series of {key} lies within them.")
-            note(f"No series of {key} lies within calibrate.places, so it is fitted whole.")
+            notice(f"No series of {key} lies within calibrate.places, so it is fitted whole.")
             observed = replace(stream.observed, fitted=~stream.observed.fitted)
             stream = replace(stream, observed=observed)
         if later := int((weeks + pd.Timedelta(days=6) > study.days[-1]).sum()):
-            note(f"Weeks of {key} that end after the run are not fitted: {later:,}.")
+            notice(f"Weeks of {key} that end after the run are not fitted: {later:,}.")
         streams.append(_not_too_fine(stream, study))
     return streams
 
@@ -218,7 +218,7 @@ def _not_too_fine(stream: Stream, study: Study) -> Stream:
         if regions <= MOST_REGIONS and distinct_values(coarser).sum() <= MOST_VALUES:
             break
     if level:
-        note(
+        notice(
             f"The series ({join_some(stream.observed.names)}) are too many to fit apart, so they "
             f"are summed by {level}."
         )

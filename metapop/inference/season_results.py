@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from districts.arrays import Counts, Floats
-from districts.notes import Note, note, warn
+from districts.notes import Note, note, notice, warn
 from metapop.config.prior import Prior
 from metapop.core.labels import BASELINE, REPORTED
 from metapop.inference.calibration.diagnostics import warn_if_absurd
@@ -429,7 +429,7 @@ class SeasonResults:
             )
         own = {one.strengths[0] for one in self.study.settings.by_disease.values()}
         if STRENGTH in keys and len(own) > 1:
-            note(
+            notice(
                 f"One fitted {STRENGTH} replaces each disease's holiday_strength. To keep them "
                 "apart, fit one as a parameter: diseases.NAME.holiday_strength."
             )

@@ -12,7 +12,7 @@ import pandas as pd
 from districts import InputError
 from districts.arrays import Counts
 from districts.errors import error_context
-from districts.notes import collect_notes, note, warn
+from districts.notes import collect_notes, note, notice, warn
 from metapop.config.calibrate import Calibrate
 from metapop.config.file import File
 from metapop.config.forecast import Forecast
@@ -316,7 +316,7 @@ def match_series(other: Reports, reports: Reports) -> Reports:
     if len(extra) == len(positions):
         raise InputError(f"none of its series ({format_list(extra)}) is in calibrate.observed.")
     if extra:
-        note(f"Series that are not in calibrate.observed are left out: {format_list(extra)}.")
+        notice(f"Series that are not in calibrate.observed are left out: {format_list(extra)}.")
     return replace(reports, rows=rows[rows["series"] >= 0], whole_versions=other.whole_versions)
 
 
@@ -328,7 +328,7 @@ def _read_past_seasons(study: Study, keys: Calibrate, reports: Reports) -> pd.Da
     rows = match_series(past, reports).rows
     is_past = rows["first"] < pd.Timestamp(study.settings.start)
     if not is_past.all():
-        note(
+        notice(
             f"Rows of forecast.history from the season's start on are left out: {sum(~is_past):,}."
         )
     return rows[is_past]

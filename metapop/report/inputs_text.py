@@ -127,7 +127,7 @@ def describe_scenarios(study: Study) -> Text:
 
 def describe_notes(notes: Iterable[Note]) -> Text:
     """Return a line for each note. Warnings are left out, as they were given when they arose."""
-    return [str(one) for one in notes if one.level == Level.NOTE]
+    return [str(one) for one in notes if one.level != Level.WARNING]
 
 
 def describe_estimate(subject: str, estimate: tuple[float, float, float], threads: int) -> str:

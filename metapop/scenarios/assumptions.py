@@ -5,7 +5,7 @@ import numpy as np
 from commuting.residents import pupils
 from districts import AgeBands, Places
 from districts.ages import age_span
-from districts.notes import collect_notes, note, warn
+from districts.notes import collect_notes, note, notice, warn
 from metapop.config.past_seasons import past_seasons
 from metapop.config.settings import Settings
 from metapop.core.day_types import DayType
@@ -36,7 +36,7 @@ def note_diseases(settings: Settings) -> None:
     diseases = settings.diseases
     for outcome in settings.outcomes:
         if lacking := [name for name, keys in diseases.items() if outcome not in keys.outcomes]:
-            note(f"The total of {outcome} leaves out {', '.join(lacking)}, which has none.")
+            notice(f"The total of {outcome} leaves out {', '.join(lacking)}, which has none.")
     if any(keys.protects for keys in diseases.values()):
         note(
             "Protection between diseases is assumed to last the run. Immunity at the start and "
@@ -61,10 +61,10 @@ def note_assumptions(scenario: Scenario, sources: Sources, disease: str = "") ->
     if own_places and "holidays" not in settings.calendar.model_fields_set:
         note("School holidays are assumed to be the Flemish ones; see [calendar].")
     if settings.closures and not pupils(census, settings.ages).any():
-        note("The population's ages show no pupils, so no pupil-days are counted.")
+        notice("The population's ages show no pupils, so no pupil-days are counted.")
     # The run files that 0.1.0 and 0.2.0 stored all hold their default of 0.25.
     if settings.commuting.leaving not in (None, 0.25) and settings.commuting.flows != "radiation":
-        note('commuting.leaving has no effect unless commuting.flows is "radiation".')
+        notice('commuting.leaving has no effect unless commuting.flows is "radiation".')
     if settings.disease.r0 is not None:
         r = sources.share(describe_spread, scenario.inputs, settings.calendar.term_week).r
         note(
@@ -141,9 +141,9 @@ def _note_model(settings: Settings) -> None:
         )
     if model.kinds <= _BUILT_IN_MODELS:
         if model.rewire < 1 and "individuals" not in model.kinds:
-            note("model.rewire has no effect on compartments.")
+            notice("model.rewire has no effect on compartments.")
         if model.options:
-            note("model.options has no effect on the built-in models.")
+            notice("model.options has no effect on the built-in models.")
 
 
 def _warn_if_model_changes_r(scenario: Scenario, sources: Sources) -> None:
@@ -199,7 +199,7 @@ def _note_few_seeds(settings: Settings, seedings: tuple[Seeding, ...]) -> None:
     fitted = settings.calibrate and "seeding.prevalence" in settings.calibrate.parameters
     by_chance = settings.seeding.prevalence and settings.model.stochastic and not fitted
     if seeds < _FEW_SEEDS and by_chance:
-        note(
+        notice(
             f"The prevalence gives only {seeds:.2g} seeds on average, so many runs will have "
             "no epidemic. seeding.infectious sets their number."
         )

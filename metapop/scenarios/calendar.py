@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from districts import InputError, Places
 from districts.errors import error_context, join_some, refuse, suggest
-from districts.notes import note, warn
+from districts.notes import note, notice, warn
 from metapop.config.calendar import Calendar, Extension
 from metapop.config.countries import Country
 from metapop.config.period import Period
@@ -128,7 +128,7 @@ def _note_coverage(breaks: list[Break], period: Period, places: Places) -> None:
             f"only {first} to {last}: are its years right?"
         )
     elif is_beyond:
-        note(f"The holiday table covers only {first} to {last}: no others are simulated.")
+        notice(f"The holiday table covers only {first} to {last}: no others are simulated.")
 
 
 def _with_common_names(keys: Calendar) -> Calendar:
@@ -194,7 +194,7 @@ def _assign_regions(
         if not regions or name in regions or means_everywhere(name)
     }
     if unused := [name for name in in_table if name not in names_of]:
-        note(f"calendar.regions gives no places to {', '.join(unused)}: those are unused.")
+        notice(f"calendar.regions gives no places to {', '.join(unused)}: those are unused.")
     national = [region for region, names in names_of.items() if any(map(means_everywhere, names))]
     local = {region: names_of.get(region, []) for region in in_table if region not in national}
 

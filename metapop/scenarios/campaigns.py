@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from districts import AgeBands, InputError, Places
 from districts.arrays import Floats
 from districts.errors import error_context
-from districts.notes import note
+from districts.notes import notice
 from metapop.config.campaigns import Campaign
 from metapop.config.period import Period
 from metapop.models.disease_table import DiseaseTable
@@ -171,7 +171,7 @@ def _coverage_by_day(keys: Campaign, period: Period, days_before: int) -> tuple[
     days_begun = np.arange(-days_before, len(period.days)) + (period.start - keys.start).days + 1
     vaccinated = keys.coverage * np.clip(days_begun / keys.days, 0, 1)
     if vaccinated[-1] < keys.coverage:
-        note(
+        notice(
             f"A campaign from {keys.start} is not over when the run ends: later doses do not count."
         )
     return vaccinated, keys.coverage * np.clip((days_begun - keys.lag) / keys.days, 0, 1)

@@ -11,7 +11,7 @@ from commuting.long_trips import LONG_TRIPS, add_long_trips
 from commuting.residents import ADULTS
 from districts import AgeBands, InputError, Places
 from districts.errors import error_context
-from districts.notes import note, warn
+from districts.notes import notice, warn
 from metapop.config.commuting import Commuting
 from metapop.config.countries import Country
 from metapop.config.frames import name_object, names_object
@@ -90,7 +90,7 @@ def _commuters(keys: Commuting, sources: Sources) -> Flows:
             child_km=child_km,
         )
     if sources.own_places:
-        note(
+        notice(
             'Nobody commutes: commuting.flows names no file for these places, nor "gravity" or '
             '"radiation".'
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from districts.ages import CHILDREN_AND_ADULTS, age_span
 from districts.arrays import Floats
-from districts.notes import note, warn
+from districts.notes import note, notice, warn
 from metapop.config.contacts import Contacts
 from metapop.core.day_types import DAY_TYPES, DayType
 from metapop.scenarios.contact_days import HOLIDAY, SCHOOL_DAY, ContactDays
@@ -41,14 +41,14 @@ def note_day_types(days: ContactDays, own_places: bool) -> None:
 
 def note_idle_keys(keys: Contacts, given: GivenContacts) -> None:
     if keys.derive and (given.by_setting or not given.derived):
-        note("contacts.derive has no effect: it is for a school day's total matrix alone.")
+        notice("contacts.derive has no effect: it is for a school day's total matrix alone.")
     is_used = any(list(matrix.ages.starts) == keys.ages for matrix in given.matrices)
     if keys.differs_from_default("ages") and not is_used:
-        note("contacts.ages does not replace a file's own labels. model.ages sets the classes.")
+        notice("contacts.ages does not replace a file's own labels. model.ages sets the classes.")
     if keys.weights and not (given.by_setting and (keys.file or keys.settings)):
-        note("contacts.weights has no effect without files of matrices by setting.")
+        notice("contacts.weights has no effect without files of matrices by setting.")
     if keys.draw is not None and not keys.posterior:
-        note("contacts.draw has no effect without a posterior.")
+        notice("contacts.draw has no effect without a posterior.")
 
 
 def _note_derived_days(days: ContactDays) -> None:

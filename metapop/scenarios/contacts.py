@@ -6,7 +6,7 @@ import numpy as np
 
 from districts.arrays import Floats
 from districts.errors import error_context
-from districts.notes import note
+from districts.notes import note, notice
 from metapop.config.contacts import Contacts
 from metapop.config.settings import Settings
 from metapop.contacts import ContactMatrix
@@ -72,7 +72,7 @@ def load_contacts(settings: Settings, sources: Sources) -> ContactLayers:
     else:
         closure = sources.share(_close_as_in_holiday, days, closing.contacts)
         if closing.differs_from_default("elsewhere"):
-            note(
+            notice(
                 'closing.elsewhere acts only under closing.contacts = "school" with contacts by '
                 "setting. Otherwise it has no effect."
             )

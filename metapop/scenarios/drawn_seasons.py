@@ -11,7 +11,7 @@ import numpy as np
 from districts import InputError
 from districts.arrays import Floats
 from districts.errors import refuse, suggest
-from districts.notes import note, warn
+from districts.notes import note, notice, warn
 from metapop.config.defaults import read_disease, season_dates, season_of, takes_countrys_seasons
 from metapop.config.disease import Disease
 from metapop.config.overriding import Table, leaves, value_at
@@ -83,7 +83,7 @@ def resolve_seasons(given: Table, table: Table, settings: Settings) -> Table:
     if not settings.draw_seasons:
         return table
     if settings.draw_from:
-        note("draw_from takes the place of draw_seasons.")
+        notice("draw_from takes the place of draw_seasons.")
         return table | {"draw_seasons": False}
     is_list = isinstance(settings.draw_seasons, list)
     if not (diseases := _seasonal(settings) if is_list else inheriting):

@@ -9,7 +9,7 @@ import xarray as xr
 
 from districts import InputError
 from districts.errors import refuse
-from districts.notes import Level, Note, collect_notes, note, repeat_notes, warn
+from districts.notes import Level, Note, collect_notes, note, notice, repeat_notes, warn
 from metapop.config.overriding import Table, set_keys, without_keys
 from metapop.config.settings import MEASURE_KEYS
 from metapop.core.labels import BASELINE, REPORTED
@@ -87,7 +87,7 @@ def drawing_from(study: Study, fit: ParameterSample, stochastic: bool = False) -
             if kept:
                 note(describe_inputs(kept))
             if dropped := [one.key for one in inputs if one not in kept]:
-                note(f"The fit takes the place of [uncertain] for {', '.join(dropped)}.")
+                notice(f"The fit takes the place of [uncertain] for {', '.join(dropped)}.")
             _note_seasons(study, seasons, stochastic)
         else:
             note(

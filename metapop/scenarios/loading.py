@@ -13,7 +13,7 @@ from commuting import Flows
 from districts import AgeBands, InputError, Places
 from districts.ages import YEARS, age_span, is_age
 from districts.errors import error_context, refuse
-from districts.notes import collect_notes, note
+from districts.notes import collect_notes, note, notice
 from districts.places import NATION
 from metapop.config.countries import find_country
 from metapop.config.defaults import apply_preset
@@ -185,7 +185,7 @@ def _note_scenarios(scenarios: dict[str, Scenario], sources: Sources) -> None:
         warn_if_nothing_is_imported(scenario)
         note_diseases(scenario.settings)
         if scenario.settings.seed != scenarios[BASELINE].settings.seed:
-            note(f"{name} has a seed of its own, so its runs are not paired.")
+            notice(f"{name} has a seed of its own, so its runs are not paired.")
 
 
 def _check_first_run(scenarios: dict[str, Scenario]) -> None:
@@ -196,7 +196,7 @@ def _check_first_run(scenarios: dict[str, Scenario]) -> None:
         if one.settings.first_run != baseline.first_run
     )
     if baseline.first_run and baseline.calibrate:
-        note("first_run is for `metapop run`. A calibration and its forecast count runs from 0.")
+        notice("first_run is for `metapop run`. A calibration and its forecast count runs from 0.")
 
 
 def _check_places(census: Places, settings: Settings) -> None:

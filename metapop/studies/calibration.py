@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from districts import InputError
-from districts.notes import Note, collect_notes, note
+from districts.notes import Note, collect_notes, note, notice
 from metapop.config.overriding import set_keys, without_keys
 from metapop.config.paths import with_paths_from
 from metapop.ensemble.estimate import check_memory
@@ -126,7 +126,7 @@ def _run_smoother(problem: SeasonProblem, job: Job) -> tuple[xr.Dataset, xr.Data
             with collect_notes(pass_on=False):
                 history, outlook = forecast_of(problem.study, job.execution)
         except InputError as error:
-            note(f"The seasons go on by the model alone, as no forecast can be made: {error}")
+            notice(f"The seasons go on by the model alone, as no forecast can be made: {error}")
         else:
             problem = problem.following(history)
             note_corrections(history)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from districts import InputError
-from districts.notes import Note, collect_notes, note
+from districts.notes import Level, Note, collect_notes, notice
 from metapop.analysis.analysis import Analysis
 from metapop.analysis.measures import Measures
 from metapop.config.kinds import EPIDEMICS
@@ -94,7 +94,7 @@ def _with_note_if_unfitted(study: Study) -> Study:
     if unfitted:
         text += f": the run file or its preset gives {', '.join(unfitted)}"
     text += ". To fit, use `metapop calibrate`, and then run the fitted.toml that it writes."
-    return replace(study, all_notes=(*study.all_notes, Note(text)))
+    return replace(study, all_notes=(*study.all_notes, Note(text, Level.NOTICE)))
 
 
 def _has_fitted_value(study: Study, key: str, fitted: dict[str, float]) -> bool:
@@ -108,7 +108,7 @@ def _run(study: Study, execution: Execution) -> Finished:
     study = _with_note_if_unfitted(with_its_fit(study))
     with collect_notes() as notes:
         if study.settings.optimise or study.searched:
-            note("`metapop run` searches nothing. For the best policy, use `metapop optimise`.")
+            notice("`metapop run` searches nothing. For the best policy, use `metapop optimise`.")
         warn_if_off_its_data(study)
     study = replace(study, all_notes=(*study.all_notes, *notes))
     analysis = simulate(Simulation(study), execution)

@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from districts import InputError
-from districts.notes import Note, collect_notes, note, repeat_notes
+from districts.notes import Note, collect_notes, notice, repeat_notes
 from metapop.config.hubs import LEVELS
 from metapop.ensemble.execution import Execution
 from metapop.inference.forecast.history import History
@@ -59,7 +59,7 @@ def _season_problem(study: Study, origin: date, history: History) -> SeasonProbl
     except InputError as error:
         if len(study.scenarios) > 1:
             raise
-        note(f"No seasons are fitted for `draw_from`: {error}")
+        notice(f"No seasons are fitted for `draw_from`: {error}")
         return None
     repeat_notes(notes if len(study.scenarios) > 1 else [])
     return problem

@@ -12,7 +12,7 @@ import xarray as xr
 
 from districts.arrays import Floats
 from districts.errors import refuse
-from districts.notes import collect_notes, note
+from districts.notes import collect_notes, notice
 from metapop.analysis.policies import best_policy, policy_table
 from metapop.config.overriding import Table, without_keys
 from metapop.config.paths import with_paths_from
@@ -93,7 +93,9 @@ def _search(study: Study, runs: Table, job: Job, workers: Workers) -> tuple[Sear
         list(steps)
     if search.refused and study.searched:
         fault = next(iter(search.refused.values()))
-        note(f"{len(search.refused)} policies could not be run, and were passed over. One: {fault}")
+        notice(
+            f"{len(search.refused)} policies could not be run, and were passed over. One: {fault}"
+        )
     return search, sum(counts)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from districts import InputError
 from districts.arrays import Floats
 from districts.errors import error_context, refuse
-from districts.notes import Note, collect_notes, note
+from districts.notes import Note, collect_notes, notice
 from metapop.config.calibrate import Calibrate
 from metapop.config.outcomes import OCCUPANCY
 from metapop.config.prior import Prior
@@ -169,7 +169,7 @@ def _without_series_of_zeros(observed: Observations) -> Observations:
             f"calibrate.observed: the observations of {names} are all zero, so the search has no "
             f"curve to match. {remedy}"
         )
-    note(f"The search leaves out {names}, whose observations are all zero. {remedy}")
+    notice(f"The search leaves out {names}, whose observations are all zero. {remedy}")
     return replace(observed, fitted=observed.fitted & ~left_out)
 
 

@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from districts.errors import join_some
-from districts.notes import note, warn
+from districts.notes import note, notice, warn
 from metapop.core.labels import BASELINE
 from metapop.inference.forecast.history import History
 from metapop.inference.forecast.priors import (
@@ -46,9 +46,9 @@ def note_study(study: Study, last_day: int) -> None:
         unused = [f"calibrate.{key}" for key in _LEARNT_KEYS if keys.differs_from_default(key)]
         unused += [f"the range of {key}" for key in keys.parameters]
         if unused:
-            note(f"The forecast has its own priors, and does not use {', '.join(unused)}.")
+            notice(f"The forecast has its own priors, and does not use {', '.join(unused)}.")
     if study.uncertainty:
-        note("The forecast's filter does not draw uncertain inputs: it takes the baseline's.")
+        notice("The forecast's filter does not draw uncertain inputs: it takes the baseline's.")
     if len(scenario.schedule.triggers):
         warn(
             "The forecast's filter leaves out the baseline's reactive closures and interventions. "

@@ -8,7 +8,7 @@ import numpy as np
 from districts import InputError
 from districts.arrays import Floats
 from districts.errors import error_context, join_some
-from districts.notes import note, warn
+from districts.notes import note, notice, warn
 from metapop.config.hubs import LEVELS
 from metapop.ensemble.workers import Workers
 from metapop.inference.forecast.history import History
@@ -76,7 +76,7 @@ def _cut_off(prediction: Prediction, surveillance: Surveillance, history: Histor
             "not slow down near it, so it overstates high values. Check the unit and the places."
         )
     elif which := passing(np.maximum(model, partner)):
-        note(f"The model or the partner alone is cut off at the ceiling of {limit}, for {which}.")
+        notice(f"The model or the partner alone is cut off at the ceiling of {limit}, for {which}.")
     return replace(
         prediction,
         quantiles=np.minimum(blended, ceiling),

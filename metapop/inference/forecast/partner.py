@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from districts.arrays import Floats
-from districts.notes import note
+from districts.notes import note, notice
 from metapop.core.code import DATA
 from metapop.inference.forecast.history import History
 from metapop.inference.forecast.partner_signals import PANDEMIC, YEAR, Signals, offsets
@@ -72,7 +72,7 @@ def partner_quantiles(
         for column, name in zip(values.T, history.names, strict=True):
             if week := last_change_of_unit(column):
                 column[:week] = np.nan
-                note(
+                notice(
                     f"{name} moves more than {UNIT_JUMP:g}-fold in the week of "
                     f"{history.first_days[week]:%Y-%m-%d}, as if its unit had changed. "
                     "The statistical forecast leaves out the weeks before."

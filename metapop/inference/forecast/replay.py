@@ -11,7 +11,7 @@ import xarray as xr
 from districts import InputError
 from districts.arrays import Floats
 from districts.errors import error_context, refuse
-from districts.notes import collect_notes, note, warn
+from districts.notes import collect_notes, note, notice, warn
 from metapop.analysis.scoring import OURS, PEAK_SCORES, SCORES, score, score_peaks
 from metapop.config.forecast import Backtest
 from metapop.config.hubs import LEVELS
@@ -106,9 +106,9 @@ class Plan:
         check_study(study)
         keys = study.settings.backtest or Backtest()
         if len(study.scenarios) > 1:
-            note("A backtest forecasts the baseline, and none of the file's other scenarios.")
+            notice("A backtest forecasts the baseline, and none of the file's other scenarios.")
         if forecast_keys(study).origin:
-            note("A backtest does not use forecast.origin; see backtest.origins.")
+            notice("A backtest does not use forecast.origin; see backtest.origins.")
         surveillance = Surveillance.read(study)
         if surveillance.reports.versions.empty:
             warn(
@@ -176,7 +176,9 @@ def _choose_origins(surveillance: Surveillance, keys: Backtest) -> list[date]:
             f"{settings.end}) and between backtest.start and backtest.end."
         )
     if skipped := [str(origin) for origin, fault in faults.items() if fault]:
-        note(f"Origins outside the season or before any data are left out: {format_list(skipped)}.")
+        notice(
+            f"Origins outside the season or before any data are left out: {format_list(skipped)}."
+        )
     return origins
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from districts.arrays import Counts, Floats
-from districts.notes import note
+from districts.notes import note, notice
 from metapop.core.labels import ALL
 from metapop.inference.forecast.history import History
 
@@ -56,7 +56,7 @@ def with_total(history: History, people: Counts) -> History:
 
     values = extend(history.values)
     if np.isnan(values[:, -1]).all():
-        note("No total is forecast, as too many regions are missing in every week.")
+        notice("No total is forecast, as too many regions are missing in every week.")
         return history
     text = (
         f"The series {ALL} is the regions' {'sum' if history.is_count else 'mean, by people'}. It "

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from districts import InputError
 from districts.arrays import Floats
 from districts.errors import error_context
-from districts.notes import note, warn
+from districts.notes import note, notice, warn
 from districts.places import NATION
 from metapop.config.fields import as_whole
 from metapop.config.overriding import KeyPath, Table, entry_name, find_entry, set_keys, without_keys
@@ -185,7 +185,7 @@ def _axis(
         if max(given) < first_day:
             raise InputError(f"search.{key}: a policy cannot start before {first_day}.")
         if min(given) < first_day:
-            note(f"{name}: {key} is searched only from {first_day}, as the days before are past.")
+            notice(f"{name}: {key} is searched only from {first_day}, as the days before are past.")
         given = [one for one in given if one >= first_day]
     return sorted(set(given)) if _is_ordered(given) else given
 

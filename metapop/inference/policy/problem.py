@@ -10,7 +10,7 @@ import numpy as np
 from districts import InputError
 from districts.arrays import Floats
 from districts.errors import suggest
-from districts.notes import collect_notes, note, repeat_notes, warn
+from districts.notes import collect_notes, note, notice, repeat_notes, warn
 from metapop.analysis.policies import complexity
 from metapop.config.optimise import BUDGETS, Optimise
 from metapop.config.overriding import Table, without_keys
@@ -158,7 +158,7 @@ def trial_of(study: Study, families: Sequence[Family], runs: Table) -> Trial:
 def families_of(study: Study, runs: Table, workers: Workers) -> list[Family]:
     scenarios = study.table.get("scenarios", {})
     if others := [name for name in scenarios if name not in study.searched]:
-        note(f"Scenarios without a `search` are left out: {format_list(others)}.")
+        notice(f"Scenarios without a `search` are left out: {format_list(others)}.")
     with collect_notes(pass_on=False) as notes:
         families = searched_families(study, first_day(study))
     repeat_notes(one for one in notes if one.level != "warning")  # `check` has warned

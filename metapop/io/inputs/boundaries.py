@@ -12,7 +12,7 @@ import shapely
 from districts import InputError
 from districts.errors import refuse
 from districts.geometry import LONGITUDE_LATITUDE
-from districts.notes import note, warn
+from districts.notes import notice, warn
 from metapop.config.file import File
 from metapop.config.frames import FrameName, refuse_lost_object
 from metapop.core.limits import MOST_FILE_BYTES
@@ -159,7 +159,7 @@ def _with_crs(shapes: "gpd.GeoSeries", file: File) -> "gpd.GeoSeries":
     if not (stated.crs.is_geographic or stated.crs.is_projected):
         raise InputError(f"crs: {file.crs!r} is {stated.crs.name}, which is not for maps.")
     if shapes.crs is not None and not shapes.crs.equals(stated.crs, ignore_axis_order=True):
-        note(f"{file}: crs = {file.crs!r} replaces the file's own, {shapes.crs.name}.")
+        notice(f"{file}: crs = {file.crs!r} replaces the file's own, {shapes.crs.name}.")
     if stated.crs.is_projected and np.abs(stated.total_bounds).max() <= 180:
         warn(
             f"{file}: the coordinates look like degrees, but {file.crs} is a projection. For "

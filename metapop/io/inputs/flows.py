@@ -11,7 +11,7 @@ from commuting.links import ENDS
 from districts import InputError, Places
 from districts.arguments import checked
 from districts.errors import collect_faults, error_context, refuse
-from districts.notes import hold_notes, note
+from districts.notes import hold_notes, note, notice
 from metapop.config.countries import Country
 from metapop.config.file import Source
 from metapop.core.limits import MOST_LINKS
@@ -160,7 +160,7 @@ def _drop_unknown_places(table: pd.DataFrame, count_column: str, places: Places)
     if not known.any():
         raise InputError("no link joins two places of the population. Check the codes.")
     if not known.all():
-        note(
+        notice(
             f"Links with an unknown place are left out: {(~known).sum():,} of {len(known):,}, with "
             f"{table[count_column][~known].sum():,.0f} people. Residents among them stay at home."
         )

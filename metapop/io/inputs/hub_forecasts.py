@@ -7,7 +7,7 @@ import pandas as pd
 
 from districts import InputError
 from districts.errors import error_context, join_some
-from districts.notes import note, warn
+from districts.notes import notice, warn
 from metapop.config.file import File, Source, as_file
 from metapop.config.hubs import LEVELS, Hub
 from metapop.io.tables.columns import name_in_file
@@ -80,7 +80,7 @@ def read_hub_forecasts(source: Source, hub: Hub, locations: list[str]) -> pd.Dat
     if not parts:
         raise InputError(f"{file} has no {wanted}.")
     if idle:
-        note(f"{file}: these files have no {wanted}: {join_some(idle)}.")
+        notice(f"{file}: these files have no {wanted}: {join_some(idle)}.")
     return _without_faulty_cells(pd.concat(parts), file)
 
 

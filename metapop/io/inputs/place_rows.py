@@ -4,7 +4,7 @@ import pandas as pd
 
 from districts import InputError, Places
 from districts.errors import list_some
-from districts.notes import note
+from districts.notes import note, notice
 from metapop.io.inputs.code_and_name import split_codes_from_names
 
 
@@ -22,7 +22,7 @@ def keep_rows_of_places(table: pd.DataFrame, places: Places, file: object) -> pd
     if len(extra) and len(lacking):
         raise InputError(_explain_mismatch(extra, lacking, places))
     if len(extra):
-        note(
+        notice(
             f"{file}: places that are not in the population are left out: {len(extra):,} of "
             f"{len(extra) + len(places):,} ({list_some(extra)})."
         )

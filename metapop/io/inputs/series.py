@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from districts import AgeBands, InputError, Places
 from districts.errors import collect_faults, error_context, join_some, refuse
-from districts.notes import note, warn
+from districts.notes import note, notice, warn
 from metapop.config.calibrate import Calibrate
 from metapop.io.inputs.place_names import find_unknown_names, means_everywhere, qualify_names
 from metapop.io.tables.meanings import EVERY_AGE, is_called
@@ -85,7 +85,7 @@ def leave_out_unknown_places(table: pd.DataFrame, keys: Calibrate, places: Place
             'calibrate.unknown_places = "leave_out", or keep only some with '
             f"{write_where(table, {'place': '...'})}.",
         )
-    note(f"{is_unknown.sum():,} rows of places that are not simulated are left out: {listed}.")
+    notice(f"{is_unknown.sum():,} rows of places that are not simulated are left out: {listed}.")
     if keys.nation is not None:
         warn(f"{keys.nation!r} is taken as the simulated places alone, without {listed}.")
     return table[~is_unknown]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from districts import AgeBands, InputError, Places
 from districts.arrays import Floats
 from districts.errors import collect_faults, join_some, refuse
-from districts.notes import note, warn
+from districts.notes import note, notice, warn
 from metapop.config.calibrate import Calibrate, Unit
 from metapop.config.file import Source
 from metapop.io.inputs.observations import Observations
@@ -322,7 +322,7 @@ def _leave_out_spare_gaps(
     is_repeat = dated.loc[values_first].duplicated([*keys, *apart]).loc[table.index]
     is_spare = ~has_value & (is_in_empty_series | is_repeat)
     if is_spare.any():
-        note(
+        notice(
             "Rows with no value are left out where they repeat a period or their series has no "
             f"values: {join_some(table.index[is_spare])}."
         )

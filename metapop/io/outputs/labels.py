@@ -16,7 +16,7 @@ from metapop.io.paths import is_file
 
 FORMAT_VERSION = 1
 DAYS = "day"  # as a unit. xarray would turn the counts into timedeltas if it were "days"
-_NOTES = {Level.NOTE: "notes", Level.WARNING: "warnings"}
+_NOTES = {Level.NOTE: "notes", Level.NOTICE: "notices", Level.WARNING: "warnings"}
 
 
 class Label(NamedTuple):
@@ -63,10 +63,10 @@ def note_attributes(notes: Iterable[Note]) -> dict[str, str]:
 
 def stored_notes(results: xr.Dataset) -> list[Note]:
     """Return the notes that some results hold."""
+    notes, notices, warnings = (results.attrs.get(one, "").splitlines() for one in _NOTES.values())
     return [
-        Note(line, level)
-        for level, name in _NOTES.items()
-        for line in results.attrs.get(name, "").splitlines()
+        *(Note(line, Level.NOTICE if line in notices else Level.NOTE) for line in notes),
+        *(Note(line, Level.WARNING) for line in warnings),
     ]
 
 

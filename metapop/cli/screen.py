@@ -1,0 +1,73 @@
+"""Keep what a command says about a study to one screen."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from districts.notes import Level, Note, send_notes_to
+from metapop.io.outputs.labels import stored_notes
+from metapop.report.formats import format_count
+from metapop.report.text import ShownText, print_text, wrap
+from metapop.studies.runner import Finished
+
+_LINES = 40
+_MOST_WARNINGS = 4
+_MOST_NOTICES = 3
+
+
+class Screen:
+    """Prints a study's first warnings at once, and then its briefing and the notices that fit."""
+
+    def __init__(self, verbose: bool) -> None:
+        self._verbose = verbose
+        self._given: list[Note] = []
+        self._held: list[Note] = []
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Hear warnings. Those that `sum_up` did not count are given at the end, come what may."""
+        try:
+            with send_notes_to(self._hear):
+                yield
+        finally:
+            for warning in self._held:
+                print(warning, file=sys.stderr)
+
+    def _hear(self, message: Note) -> None:
+        if message.level != Level.WARNING or message in self._given + self._held:
+            return
+        if self._verbose or len(self._given) < _MOST_WARNINGS:
+            self._give(message)
+        else:
+            self._held.append(message)
+
+    def _give(self, warning: Note) -> None:
+        print(warning, file=sys.stderr)
+        self._given.append(warning)
+
+    def sum_up(self, finished: Finished) -> None:
+        if self._verbose or finished.brief is None:
+            print_text(finished.describe())
+            return
+        text = finished.brief().for_terminal()
+        stored = stored_notes(finished.results)
+        held, self._held = self._held, []
+        for warning in held:
+            if warning not in stored:  # so no page has it
+                self._give(warning)
+        used = "\n".join([repr(ShownText(text)), *(wrap(str(one)) for one in self._given)])
+        room = _LINES - len(used.splitlines()) - 2  # for the count, and for where the results are
+        notices = [wrap(str(one)) for one in stored if one.level == Level.NOTICE]
+        shown = 0
+        for notice in notices[:_MOST_NOTICES]:
+            room -= len(notice.splitlines())
+            if room < 0 and shown:
+                break
+            text.append(notice)
+            shown += 1
+        warnings = sum(one not in self._given for one in held)
+        notes = sum(one.level != Level.WARNING for one in stored) - shown
+        rest = [format_count(warnings, "more warning")] if warnings else []
+        rest += [format_count(notes, "note")] if notes else []
+        text.append(f"The page and --verbose have {', '.join([*rest, 'all the tables'])}.")
+        print_text(text)
