@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -12,10 +13,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
-PARTS = ("load", "study", "counties")
+PARTS = ("load", "study", "counties", "page")
 MOST_LOAD_SECONDS = 1
 MOST_STUDY_SECONDS = 30
 MOST_COUNTY_MB = 1000
+MOST_PAGE_SECONDS = 3
 STUDIED = ["FR", "GB", "US"]  # Britain has the most places in Europe, and the US the most of all
 
 LIST = """
@@ -35,9 +37,8 @@ STUDY = """
 country = "{country}"
 season = 2026
 runs = {runs}
-[scenarios.closed]
-closures = [{{ start = 2027-01-11, days = 14 }}]
 """
+CLOSURE = "[scenarios.closed]\nclosures = [{ start = 2027-01-11, days = 14 }]"
 # The preset has two ages, and lets a version without countries run the same file.
 PRESET = 'preset = "belgium-2008"'
 COUNTRY = 'country = "US"\nseason = 2026\nmodel.ages = [0, 18]'
@@ -83,10 +84,13 @@ def measure(program: str, *arguments: str, checkout: Path = ROOT) -> Cost:
 def run(text: str, checkout: Path = ROOT) -> Cost:
     """Return the cost of `metapop run` on two threads, from starting Python to the report."""
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "run.toml"
-        file.write_text(text, encoding="utf-8")
-        flags = ["--out", f"{folder}/out", "--threads", "2"]
-        return measure(COMMAND, "run", str(file), *flags, checkout=checkout)
+        return run_in(Path(folder), text, checkout)
+
+
+def run_in(folder: Path, text: str, checkout: Path = ROOT) -> Cost:
+    (folder / "run.toml").write_text(text, encoding="utf-8")
+    flags = ["--out", str(folder / "out"), "--threads", "2"]
+    return measure(COMMAND, "run", str(folder / "run.toml"), *flags, checkout=checkout)
 
 
 def verdict(value: float, limit: float, unit: str) -> str:
@@ -102,25 +106,52 @@ def time_loading(countries: list[str]) -> None:
 
 
 def time_studies(countries: list[str]) -> None:
-    run(STUDY.format(country="LU", runs=2))  # compiles
+    run(STUDY.format(country="LU", runs=2) + CLOSURE)  # compiles
     for country in countries:
-        cost = run(STUDY.format(country=country, runs=200))
+        cost = run(STUDY.format(country=country, runs=200) + CLOSURE)
         result = verdict(cost.wall, MOST_STUDY_SECONDS, "s")
         print(f"{country}, 200 runs of two scenarios: {cost}: {result}", flush=True)
 
 
-def time_counties(source: Path, other: Path | None, runs: int, rounds: int) -> None:
-    """Time this checkout and the other by turns, so that a busy machine slows both."""
+def county_files(source: Path) -> dict[str, str]:
     files = {
         "population": "regions/us_counties_population_2023.csv",
         "boundaries": "regions/us_counties_boundaries.geojson",
         "flows": "commuting/us_counties_2015.csv.gz",
     }
-    paths = {key: json.dumps(str(source.resolve() / "world" / one)) for key, one in files.items()}
+    return {key: json.dumps(str(source.resolve() / "world" / one)) for key, one in files.items()}
+
+
+def time_page(report: Path, rounds: int) -> None:
+    """Time a page in Chromium, from asking for it to its first frame after loading."""
+    from playwright.sync_api import sync_playwright
+
+    drawn = "new Promise(done => requestAnimationFrame(() => setTimeout(done)))"
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        for _ in range(rounds):
+            page = browser.new_page()
+            session = page.context.new_cdp_session(page)
+            session.send("Performance.enable", {"timeDomain": "threadTicks"})
+            page.goto(report.as_uri())
+            wall = page.evaluate(f"{drawn}.then(() => performance.now() / 1000)")
+            metrics = session.send("Performance.getMetrics")["metrics"]
+            cpu = next(one["value"] for one in metrics if one["name"] == "ProcessTime")
+            page.close()
+            print(
+                f"The counties' page, {report.stat().st_size / 1e6:.1f} MB, opens in {wall:.2f} s, "
+                f"{cpu:.2f} s of its process's CPU: {verdict(wall, MOST_PAGE_SECONDS, 's')}"
+            )
+
+
+def time_counties(source: Path, other: Path | None, runs: int, rounds: int) -> None:
+    """Time this checkout and the other by turns, so that a busy machine slows both."""
+    paths = county_files(source)
     checkouts = [ROOT, other] if other else [ROOT]
     for checkout in checkouts:
         run(f"{PRESET}\nruns = 2", checkout)  # compiles
-    run(STUDY.format(country="LU", runs=2))  # compiles the outcomes
+    run(STUDY.format(country="LU", runs=2) + CLOSURE)  # compiles the outcomes
     cost = run(COUNTIES.format(base=COUNTRY, runs=runs, **paths))
     result = verdict(cost.megabytes, MOST_COUNTY_MB, "MB")
     print(f"US counties as a country, {runs} runs: {cost}: {result}", flush=True)
@@ -150,11 +181,16 @@ def main() -> None:
         time_loading(options.countries or measure(LIST).output.split())
     if options.only in (None, "study"):
         time_studies(options.countries or STUDIED)
+    if options.source is None:
+        print("The US counties and their page are left out: they need --source.")
+        return
     if options.only in (None, "counties"):
-        if options.source is None:
-            print("The US counties are left out: they need --source.")
-        else:
-            time_counties(options.source, options.against, options.runs, options.rounds)
+        time_counties(options.source, options.against, options.runs, options.rounds)
+    if options.only in (None, "page"):
+        text = COUNTIES.format(base=COUNTRY, runs=2, **county_files(options.source))
+        with tempfile.TemporaryDirectory() as folder:
+            run_in(Path(folder), text + CLOSURE)
+            time_page(Path(folder) / "out/report.html", options.rounds)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,6 @@ from metapop.analysis.measures import PER_100K
 from metapop.analysis.outcomes import has_reinfection, size_column
 from metapop.core.labels import ALL, BASELINE
 from metapop.report.assumptions import list_assumptions
-from metapop.report.atlas import has_outlines
 from metapop.report.cautions import cautions, occupancy_cautions
 from metapop.report.comparison import boxplot_height, plot_differences, plot_sweeps
 from metapop.report.curves import page_curves
@@ -99,7 +98,7 @@ def write_epidemic_report(results: Results, path: Path) -> None:
         frontier=frontier_table(analysis.comparison) if has_sweeps else None,
         frontier_image=svg_url(plot_sweeps(analysis)) if has_sweeps else None,
         boxplots=_boxplot_image(analysis, mapped),
-        map=interactive_map(analysis, [BASELINE, *mapped]) if has_outlines(dataset) else None,
+        map=interactive_map(analysis, [BASELINE, *mapped]),
         reproduction=[
             svg_url(plot_reproduction(one, ax=page_axes(5.2 if analysis.diseases else 4.8, 2.4)))
             for one in analysis.diseases.values() or [analysis]

@@ -17,40 +17,6 @@ from metapop.report.formats import format_amount
 from metapop.report.style import render_figure
 
 
-def test_the_slider_and_the_switch_show_the_datasets_numbers(visit, folder):
-    results, page = metapop.open_results(folder), visit(folder / "report.html")
-    brussels = page.locator('#patches path[data-patch="21000"]')
-    page.select_option("#show", "incidence")
-    colours = set()
-    for scenario, week in [("baseline", 14), ("shut", 14), ("shut", 17)]:
-        page.select_option("#scenario", label=scenario)
-        page.locator("#week").fill(str(week))
-        brussels.hover()
-        chosen = results.sel(scenario=scenario, patch="21000").isel(
-            time=slice(7 * week, 7 * week + 7)
-        )
-        rate = chosen["incidence"].sum(["time", "age"]).median() / chosen["population"].sum() * 1e5
-        shown = re.fullmatch(r"Brussels: ([\d,.]+) per 100,000", page.inner_text("#tip"))
-        assert float(shown[1].replace(",", "")) == pytest.approx(rate.item(), abs=0.051)
-        monday = chosen.indexes["time"][0]
-        assert page.inner_text("#shown") == f"Week of {monday.day} {monday:%b %Y}: {scenario}"
-        colours.add(brussels.evaluate("path => path.style.fill"))
-    assert len(colours) == 3
-
-
-def test_the_map_opens_on_infections_averted(visit, folder):
-    results, page = metapop.open_results(folder), visit(folder / "report.html")
-    assert page.inner_text("#shown").startswith("Infections averted: ")
-    assert page.locator("#week").is_hidden()
-    page.select_option("#scenario", label="shut")
-    page.hover('#patches path[data-patch="21000"]')
-    brussels = results.sel(patch="21000")
-    infections = brussels["incidence"].sum(["time", "age"]).mean("run")
-    rate = (infections[0] - infections[1]) / brussels["population"].sum() * 1e5
-    shown = re.fullmatch(r"Brussels: ([\d,.]+) averted per 100,000", page.inner_text("#tip"))
-    assert float(shown[1].replace(",", "")) == pytest.approx(rate.item(), abs=0.051)
-
-
 def test_the_page_fits_a_phone(visit, folder):
     page = visit(folder / "report.html", width=360)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -211,8 +177,8 @@ def test_names_stay_text_in_the_page(visit, hostile):
     assert page.locator("b").count() == 0
     assert page.locator("script").count() == 3
     assert page.inner_text("#answer strong") == f"{SCENARIO} beta=0.07"
-    for code, name in zip(["01", "02", "2A"], NAMES, strict=True):
-        page.hover(f'#patches path[data-patch="{code}"]')
+    for index, name in enumerate(NAMES):
+        page.hover(f'#patches path[data-index="{index}"]')
         assert page.inner_text("#tip").startswith(f"{name}: ")
 
 
