@@ -31,9 +31,9 @@ def format_count(number: int, noun: str) -> str:
     return f"{number:,} {noun if number == 1 else plural(noun)}"
 
 
-def format_list(names: Sequence[str]) -> str:
-    """Return "a, b and c", with a count in place of the rest of a long list."""
-    if len(names) > _MOST_NAMED:
+def format_list(names: Sequence[str], whole: bool = False) -> str:
+    """Return "a, b and c", with a count in place of the rest of a long list, unless `whole`."""
+    if len(names) > _MOST_NAMED and not whole:
         names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 

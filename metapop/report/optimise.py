@@ -198,11 +198,12 @@ class Findings:
         tried = (
             f"{format_count(attributes['policies_tried'], 'policy')} were tried in expected values"
         )
+        fresh = format_count(self.results.sizes["run"], "other season")
         if not self.premises.drawn:
             return f"{tried}. The figures are from the shortlist, run again with the study's model."
         return (
             f"{tried}, in up to {attributes['search_seasons']} seasons. All figures are from "
-            f"{self.results.sizes['run']:,} other seasons, with the study's own model."
+            f"{fresh}, with the study's own model."
         )
 
     @property

@@ -42,9 +42,11 @@ def _date(day: dt.date) -> str:
 
 
 def _order(measure: Measure, attributes: Mapping) -> str:
-    where = f" in {format_list(measure.where)}" if measure.where else ""
+    where = f" in {format_list(measure.where, whole=True)}" if measure.where else ""
     if isinstance(measure, Campaign):
-        who = f"people aged {format_list(measure.ages)}" if measure.ages else "all people"
+        who = (
+            f"people aged {format_list(measure.ages, whole=True)}" if measure.ages else "all people"
+        )
         against = f" against {format_list(measure.diseases)}" if measure.diseases else ""
         return (
             f"vaccinate {100 * measure.coverage:.3g}% of {who}{where}{against}, over "
@@ -78,10 +80,10 @@ def _order(measure: Measure, attributes: Mapping) -> str:
 
 def _closure(closure: Closure) -> str:
     if closure.attendance:
-        ages = f" aged {format_list(closure.ages)}" if closure.ages else ""
+        ages = f" aged {format_list(closure.ages, whole=True)}" if closure.ages else ""
         return f"keep {1 - closure.attendance:.0%} of pupils{ages} at home"
     return (
-        f"close schools for ages {format_list(closure.ages)}"
+        f"close schools for ages {format_list(closure.ages, whole=True)}"
         if closure.ages
         else "close all schools"
     )

@@ -13,12 +13,14 @@ from districts.notes import collect_notes
 from metapop import InputError
 from metapop.analysis.frontier import on_frontier
 from metapop.analysis.policies import best_policy, policy_table, sensitivities, simplest_policy
+from metapop.config.closures import Closure
 from metapop.inference.policy import problem
 from metapop.inference.policy.families import Family, Policy, searched_families
 from metapop.inference.policy.search import Search
 from metapop.inference.policy.trial import Trial, with_policies
 from metapop.io.inputs.run_file import as_toml, parse_toml
 from metapop.report.optimise import Findings
+from metapop.report.policies import describe_policy
 
 NATION = {
     "country": "BE",
@@ -221,6 +223,13 @@ def test_a_search_that_could_choose_no_delay_is_warned_of():
     with collect_notes(pass_on=False) as notes:
         families_of(scenarios={"a": {"closures": [RULE], "search": {"closures.delay": [3, 0]}}})
     assert any("sees infections on the day" in one.text for one in notes)
+
+
+def test_a_policys_sentence_names_every_place():
+    baseline = metapop.load(NATION).settings
+    closure = Closure(where=[*"abcdefg"], start=MONDAYS[0], days=7)
+    own = baseline.model_copy(update={"closures": [closure]})
+    assert "in a, b, c, d, e, f and g from" in describe_policy(own, baseline, {})
 
 
 def test_if_nothing_helps_it_says_so(tmp_path):
