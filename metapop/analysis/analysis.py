@@ -44,7 +44,7 @@ class Analysis:
         self.scenarios: list[str] = results["scenario"].values.tolist()
         require_parts(results, "metapop run", ["incidence"], ["level", "credit"])
         self.measures = measures or Measures(results)
-        self._against = against  # in `comparison`
+        self.against = against  # in `comparison`
         self._cache = Cache()
         # Bound here, so that the cache's keys need not cover the contents of the results.
         self._compute_weekly = partial(_weekly_incidence, results)
@@ -59,7 +59,7 @@ class Analysis:
     @cached_property
     def diseases(self) -> dict[str, "Analysis"]:
         return {
-            name: Analysis(one_disease(self.results, name), against=self._against)
+            name: Analysis(one_disease(self.results, name), against=self.against)
             for name in disease_names(self.results)
         }
 
@@ -101,7 +101,7 @@ class Analysis:
 
     @cached_property
     def comparison(self) -> pd.DataFrame:
-        return comparison_table(self.measures, self._against)
+        return comparison_table(self.measures, self.against)
 
     @cached_property
     def premises(self) -> Premises:
@@ -156,7 +156,7 @@ class Analysis:
     def typical_run(self) -> int:
         """The position of the run that charts and weekly maps show, the same in every scenario."""
         # The baseline first, unless it has been left out of the results.
-        names = sorted(self.scenarios, key=lambda name: name != self._against)
+        names = sorted(self.scenarios, key=lambda name: name != self.against)
         days = peak_days(self.measures[names[0]])[:, 0, 0].to_numpy()
         heights = [self.measures[name]["peak_height"][:, 0, 0].to_numpy().copy() for name in names]
         return most_typical(days, np.array(heights))

@@ -20,13 +20,6 @@ def arrival_above(results: xr.Dataset) -> float:
     return float(results.attrs.get("arrival_above", Output.model_fields["arrival_above"].default))
 
 
-def describe_arrival(results: xr.Dataset) -> str:
-    return (
-        f"The epidemic has arrived once infections so far pass {arrival_above(results):g} per "
-        "100,000 residents (output.arrival_above)"
-    )
-
-
 def find_arrivals(cumulative: Floats, threshold: Floats, days: Counts) -> Floats:
     """Return when each column of [period, series] passes its threshold. Day 0 is the first noon.
 

@@ -27,7 +27,6 @@ from metapop.analysis.outcomes import (
 )
 from metapop.analysis.premises import Premises
 from metapop.analysis.quantiles import quantiles
-from metapop.config.settings import MEASURE_KEYS
 from metapop.core.labels import ALL, BASELINE
 
 MEDIAN_PATCH = "median"
@@ -37,7 +36,7 @@ _RANGE = (0.025, 0.975)
 # These come last, for scripts that read the other columns by position.
 _SEASON_COLUMNS = [
     *("inputs_drawn", "runs_median", "chance_helps", "chance_harms"),
-    *("leading_input", "leading_share"),
+    *("leading_input", "leading_share", "share_averted"),
 ]
 TIE = 0.5  # infections; expected values differ by less through rounding
 
@@ -49,6 +48,7 @@ class _Contrast(NamedTuple):
     samples: Floats  # the estimate, and then its resamples
     runs: Floats  # the same measure in each pair of runs
     gain: Floats | None = None  # what is spared in each pair, where that says if it helps
+    share: Floats | None = None  # the mean that is spared, over the baseline's mean
 
 
 def comparison_table(measures: Measures, against: str = BASELINE) -> pd.DataFrame:
@@ -179,7 +179,8 @@ def _reduction(
     """Return the mean of the baseline's variable minus the scenario's, pair by pair."""
     spared = baseline[variable].to_numpy() - scenario[variable].to_numpy()
     gain = np.where(_both_died_out(scenario, baseline), 0, spared)
-    return _Contrast(measure, samples=bootstrap.mean(spared), runs=spared, gain=gain)
+    share = _ratio(spared.mean(axis=0), baseline[variable].to_numpy().mean(axis=0))
+    return _Contrast(measure, bootstrap.mean(spared), spared, gain, share)
 
 
 def _cost_benefit_contrasts(
@@ -247,7 +248,7 @@ def _with_median_patch(values: Floats) -> Floats:
 
 
 def _contrast_rows(contrast: _Contrast, measures: xr.Dataset) -> pd.DataFrame:
-    measure, samples, runs, gain = contrast
+    measure, samples, runs, gain, share = contrast
     patches = list(measures["patch"].values)
     names = list(measures["name"].values)
     if measure in DE_LUCA_MEASURES:
@@ -273,6 +274,7 @@ def _contrast_rows(contrast: _Contrast, measures: xr.Dataset) -> pd.DataFrame:
             "chance_harms": np.nan if gain is None else (gain < -TIE).mean(axis=0).ravel(),
             "leading_input": "",
             "leading_share": np.nan,
+            "share_averted": np.nan if share is None else share.ravel(),
         }
     )
     if measure == DELAY:
@@ -296,7 +298,8 @@ def varying_costs(estimates: pd.DataFrame) -> list[str]:
 def sweep_options(comparison: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Return the options that a frontier is drawn over, from the cheapest, and their costs' names.
 
-    Each has its costs, its mean `benefit` between `low` and `high`, and if `unbeaten`, a `label`.
+    Each has its costs, its mean `benefit` between `low` and `high`, and if `unbeaten`, its rank
+    as a `label`.
     """
     rows = overall_rows(comparison)
     rows = rows[rows["unbeaten"].notna()]
@@ -308,21 +311,21 @@ def sweep_options(comparison: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     names = {"estimate": "benefit", "mc_low": "low", "mc_high": "high"}
     options = averted.rename(columns=names).join(estimates[costs]).astype({"unbeaten": bool})
     options = options.sort_values([*costs, "benefit"])
-    numbers = options["unbeaten"].cumsum().astype(str)
+    best_first = options.sort_values("benefit", ascending=False, kind="stable")
+    numbers = best_first["unbeaten"].cumsum().astype(str)
     return options.assign(label=numbers.where(options["unbeaten"], "")), costs
 
 
 def _unbeaten(comparison: pd.DataFrame, premises: Premises) -> dict[str, bool]:
     """Return whether each option is on the frontier of infections averted against the costs.
 
-    The options are those of all sweeps and, beside those, the scenarios that only change measures.
+    The options are those of all sweeps and, beside those, the scenarios that change no assumption.
     """
     rows = overall_rows(comparison)
     is_swept = rows.groupby("scenario")["sweep"].first() != ""
     if not is_swept.any():
         return {}
-    levers = {*MEASURE_KEYS, "without"}
-    policies = [x for x, one in premises.scenarios.items() if set(one.variant.changes) <= levers]
+    policies = [name for name in is_swept.index if not premises.other_assumptions(name)]
     estimates = rows["estimate"].unstack()[is_swept | is_swept.index.isin(policies)]
     costs = estimates[varying_costs(estimates)].to_numpy()
     unbeaten = on_frontier(estimates["infections_averted"].to_numpy(), costs)

@@ -39,7 +39,9 @@ class OutcomeSeries(NamedTuple):
     def title(self) -> str:
         """The title of that measure."""
         if self.is_occupancy:
-            return f"Peak occupancy by {in_words(self.outcome)}"
+            return "Peak beds" + (
+                "" if self.outcome == "admissions" else f" for {in_words(self.outcome)}"
+            )
         return as_title(self.outcome)
 
 

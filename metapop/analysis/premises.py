@@ -2,15 +2,19 @@
 
 import re
 from functools import cached_property
+from typing import Any
 
 import xarray as xr
 
-from metapop.config.overriding import Table, set_keys
+from metapop.config.overriding import Table, leaves, set_keys
 from metapop.config.scenarios import ScenarioSettings, scenario_settings
-from metapop.config.settings import Settings
+from metapop.config.settings import MEASURE_KEYS, Settings
 from metapop.config.uncertain import UncertainRange
 from metapop.core.labels import BASELINE
 from metapop.io.inputs.run_file import parse_toml
+
+_CALENDAR = ("calendar.without", "calendar.extend", "calendar.move", "calendar.holidays")
+_DECISIONS = tuple(f"{key}." for key in (*MEASURE_KEYS, *_CALENDAR, "without", "closing", "seed"))
 
 
 class Premises:
@@ -87,6 +91,12 @@ class Premises:
                 for prefix in prefixes
             )
         }
+
+    def other_assumptions(self, scenario: str) -> dict[str, Any]:
+        """Return the dotted keys that a scenario changes, but for those that someone can decide."""
+        changes = self.scenarios[scenario].variant.changes if scenario in self.scenarios else {}
+        keys = {".".join(path): value for path, value in leaves(changes) if path}
+        return {key: value for key, value in keys.items() if not f"{key}.".startswith(_DECISIONS)}
 
     def strength(self, scenario: str, section: str) -> str:
         """Return the `strength` of "calendar" or of "closing" in words: a number, or its draws."""

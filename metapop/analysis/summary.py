@@ -26,7 +26,8 @@ def summarise(results: xr.Dataset) -> pd.DataFrame:
         With reinfection, `infections_per_person` takes the place of `attack_rate`. Both are
         fractions of the people, as is `peak_height`. `arrival_date` ranks last the runs in which
         the epidemic never arrives, and is missing where it falls among them. With [diseases], the
-        column `disease` is `all` for the totals, and each disease's rows follow.
+        column `disease` is `all` for the totals, and each disease's rows follow. Counts
+        and the attack rate also have their means, in `_mean`.
 
     Examples:
         >>> summary = metapop.summarise(results).set_index(["scenario", "patch", "age"])
@@ -68,14 +69,21 @@ def _scenario_rows(scenario: str, measures: xr.Dataset, results: xr.Dataset) -> 
         for suffix, one in zip(MEDIAN_AND_RANGE, days, strict=True)
     }
     arrivals["runs_not_arrived"] = (arrival == NEVER).sum("run")
-    table = xr.Dataset(columns | outcomes | arrivals).to_dataframe(["patch", "age"]).reset_index()
+    counts = ["infections", size, *(series.column for series in outcome_series(results))]
+    means = {f"{name}_mean": measures[name].mean("run") for name in counts}
+    table = (
+        xr.Dataset(columns | outcomes | arrivals | means)
+        .to_dataframe(["patch", "age"])
+        .reset_index()
+    )
     table["scenario"] = scenario
     for suffix in MEDIAN_AND_RANGE:
         for column in (f"peak_date{suffix}", f"arrival_date{suffix}"):
             table[column] = as_dates(table[column], measures.attrs["start"])
     table["runs"] = measures.sizes["run"]
-    table = table[["scenario", "patch", "name", "age", *columns, "runs", *outcomes, *arrivals]]
-    return table.assign(arrival_above=arrival_above(results))
+    table["arrival_above"] = arrival_above(results)
+    first = ["scenario", "patch", "name", "age", *columns, "runs", *outcomes]
+    return table[[*first, *arrivals, "arrival_above", *means]]
 
 
 def _median_and_range(name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:

@@ -26,11 +26,9 @@ def compare(
 ) -> None:
     """Set each scenario against the baseline, and write comparison.csv."""
     from districts.notes import repeat_notes
-    from metapop.config.kinds import EPIDEMICS
     from metapop.ensemble.execution import COMPARISON
     from metapop.io.outputs.files import write_csv
     from metapop.io.outputs.labels import stored_notes
-    from metapop.report.results_text import describe_premises
     from metapop.report.text import print_text
     from metapop.studies.runner import compare_results
 
@@ -38,8 +36,6 @@ def compare(
         repeat_notes(stored_notes(results))
         comparison, describe = compare_results(results, against)
         write_csv(comparison, _beside(folder, COMPARISON))
-        if results.attrs["study"] == EPIDEMICS:
-            print_text(describe_premises(results))
         print_text(describe())
     print(f"In full: {_beside(folder, COMPARISON)}")
 

@@ -4,13 +4,27 @@ import pandas as pd
 import xarray as xr
 
 from districts.notes import Level, Note
+from metapop.analysis.analysis import Analysis
 from metapop.analysis.outcomes import outcome_series
 from metapop.report.formats import format_list
-from metapop.report.seasons import is_over_seasons
 
 _UNFINISHED_SHARE = 0.05  # of pairs of runs; a stray late run hardly moves an estimate
 _TAIL_SHARE = 0.025  # but over seasons, so many late runs can set an end of the range
 _LEAST_SEASONS = 40  # with fewer, not even one run is expected beyond each end of a 95% range
+
+
+def all_cautions(analysis: Analysis) -> list[Note]:
+    """Return the warnings about the totals, and those about a disease that these do not give."""
+    if len(analysis.scenarios) == 1:
+        return occupancy_cautions(analysis.results)
+    overall = cautions(analysis.comparison)
+    by_disease = [
+        one._replace(text=f"{name}: {one.text}")
+        for name, own in analysis.diseases.items()
+        for one in cautions(own.comparison)
+        if one not in overall
+    ]
+    return overall + by_disease + occupancy_cautions(analysis.results)
 
 
 def cautions(comparison: pd.DataFrame) -> list[Note]:
@@ -22,7 +36,7 @@ def cautions(comparison: pd.DataFrame) -> list[Note]:
         texts.append(
             "With one run there are no intervals, and chance cannot be told from an effect."
         )
-    over_seasons = is_over_seasons(comparison)
+    over_seasons = by_scenario["inputs_drawn"].iloc[0] and runs > 1
     if over_seasons and runs < _LEAST_SEASONS:
         texts.append(
             f"{runs} runs are too few to cover the drawn inputs: the ranges are likely to be too "
@@ -34,8 +48,9 @@ def cautions(comparison: pd.DataFrame) -> list[Note]:
     tolerated = runs * (_TAIL_SHARE if over_seasons else _UNFINISHED_SHARE)
     unfinished = by_scenario["pairs_unfinished"][by_scenario["pairs_unfinished"] > tolerated]
     if len(unfinished):
+        names = [by_scenario["sweep"][name] or name for name in unfinished.index]
         texts.append(
-            f"Infections are still going on at the end in {format_list(list(unfinished.index))}, "
+            f"Infections are still going on at the end in {format_list([*dict.fromkeys(names)])}, "
             f"or in what it is set against, in up to {unfinished.max():,} of {runs:,} runs. "
             "Those that are only postponed then count as averted: set a later end."
         )

@@ -14,7 +14,7 @@ from metapop.analysis.analysis import Analysis, Results
 from metapop.analysis.comparison import DE_LUCA_MEASURES, sweep_options
 from metapop.report import style
 from metapop.report.charts import draw_boxes, in_millions
-from metapop.report.formats import MEASURES, measure_format
+from metapop.report.formats import MEASURES
 from metapop.report.point_labels import PointLabels
 from metapop.report.style import (
     MUTED,
@@ -83,7 +83,7 @@ def plot_sweep(
 ) -> Axes:
     """Plot options' benefit against their cost, and number those that no other beats.
 
-    The cost is pupil-days of school, unless only doses vary. Numbers count from the cheapest.
+    The cost is pupil-days of school, unless only doses vary. Number 1 averts most.
 
     Args:
         results: The results of `run`.
@@ -108,7 +108,7 @@ def plot_sweep(
     ax = ax or style.pyplot_figure(6.5, 4).subplots()
     own = options[options["sweep"] == sweep] if sweep else options
     draw_frontier(ax, own.assign(cost=own[costs[0]]), joined=len(costs) == 1 and not sweep)
-    ax.set(xlabel=measure_format(costs[0]).title, ylabel=analysis.label("Infections averted"))
+    ax.set(xlabel=MEASURES[costs[0]].title, ylabel=analysis.label("Infections averted"))
     return ax
 
 
@@ -118,7 +118,7 @@ def plot_sweeps(analysis: Analysis) -> Axes:
     axes = style.file_figure(6.5, 4).subplots(1, len(costs), sharey=True, squeeze=False)[0]
     for ax, cost in zip(axes, costs, strict=True):
         draw_frontier(ax, options.assign(cost=options[cost]), joined=len(costs) == 1)
-        ax.set_xlabel(measure_format(cost).title)
+        ax.set_xlabel(MEASURES[cost].title)
     axes[0].set_ylabel(analysis.label("Infections averted"))
     return axes[0]
 

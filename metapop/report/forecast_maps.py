@@ -10,8 +10,8 @@ from districts.errors import join_some, suggest
 from metapop.analysis.measures import PER_100K
 from metapop.core.labels import BASELINE
 from metapop.report.forecast_text import TO_LAST_DAY
+from metapop.report.formats import short_date
 from metapop.report.layers import QUANTITIES, Layer, Quantity
-from metapop.report.style import short_date
 
 _SHOWN = ("next_week", "incidence", "peak_date")
 _LEVELS = {"median": 0.5, "low": 0.05, "high": 0.95}

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from metapop.analysis.arrival import CHANCE_CHANGE, DELAY
-from metapop.analysis.outcomes import AVERTED, PEAK_CHANGE, PEAK_REDUCTION, TOTAL_CHANGE, as_title
 from metapop.report.text import Cell
 
 _MOST_NAMED = 5
@@ -17,13 +16,41 @@ def format_number(value: float, digits: int = 3) -> str:
     """Return a number to a few significant digits, with thousands marked."""
     if value == 0:
         return "0"
-    decimals = digits - 1 - math.floor(math.log10(abs(value)))
+    decimals = _decimals(value, digits)
     return f"{round(value, decimals):z,.{min(max(decimals, 0), 3)}f}"
 
 
 def format_amount(value: float) -> str:
-    """Return a rounded number, such as "12,300" or "1.23 million"."""
-    return f"{format_number(value / 1e6)} million" if abs(value) >= 1e6 else format_number(value)
+    """Return a whole number of at most three digits that count, like "12,300" or "1.2 million"."""
+    if abs(value) < 999_500:
+        return f"{float(f'{round(value):.3g}'):z,.0f}"
+    return f"{float(f'{value / 1e6:.3g}'):,g} million"
+
+
+def amount_cell(value: float, low: float, high: float) -> Cell:
+    """Return a count with its range, and no more digits than the range's width supports."""
+    if math.isnan(value):
+        return Cell("n/a")
+    if not high > low:
+        return Cell(format_amount(value))
+    decimals = -math.floor(math.log10((high - low) / 20))
+    # A count that is small beside its range still keeps two digits.
+    value, low, high = (
+        round(x, max(decimals, _decimals(x, own))) for x, own in [(value, 2), (low, 1), (high, 1)]
+    )
+    return Cell(format_amount(value), _between(format_amount(low), format_amount(high), high))
+
+
+def _decimals(value: float, digits: int) -> int:
+    return digits - 1 - math.floor(math.log10(abs(value))) if value else 0
+
+
+def _between(low: str, high: str, highest: float) -> str:
+    if low == high:
+        return ""
+    if high.endswith(" million") and not low.endswith(" million") and low != "0":
+        return f"{low} to {format_number(highest)}"  # "500 to 1.2 million" reads as 500 million
+    return f"{low.removesuffix(' million') if high.endswith(' million') else low} to {high}"
 
 
 def format_count(number: int, noun: str) -> str:
@@ -47,6 +74,15 @@ def format_chance(share: float) -> str:
 
 def long_date(day: pd.Timestamp) -> str:
     return f"{day.day} {day:%B %Y}"
+
+
+def short_date(day: pd.Timestamp) -> str:
+    return f"{day.day} {day:%b %Y}"
+
+
+def mid_sentence(title: str) -> str:
+    """Return a title without its capital, unless it has more, like "GP visits"."""
+    return title if title[:2].isupper() else title[:1].lower() + title[1:]
 
 
 def plural(noun: str) -> str:
@@ -77,62 +113,18 @@ MEASURES = {
     "pupil_days_lost": MeasureFormat("Pupil-days lost", format_amount),
     "parent_workdays_lost": MeasureFormat("Parents' workdays lost", format_amount),
     "averted_per_1000_pupil_days": MeasureFormat("Averted per 1,000 pupil-days", format_number),
-}
-DOSE_MEASURES = {
     "extra_doses": MeasureFormat("Extra doses", format_amount),
     "averted_per_dose": MeasureFormat("Infections averted per dose", format_number),
-}
-ARRIVAL_MEASURES = {
     DELAY: MeasureFormat("Arrives later by, days", _format_delay),
     CHANCE_CHANGE: MeasureFormat("Change in the chance of arrival", "{:+z.0%}".format),
 }
-# By the ending that follows an outcome's name. Braces stand for that name.
-_OUTCOME_MEASURES = {
-    AVERTED: MeasureFormat("{} averted", format_amount),
-    TOTAL_CHANGE: MeasureFormat("Change in total", "{:+z.1%}".format),
-    PEAK_REDUCTION: MeasureFormat("Peak occupancy lower by", format_amount),
-    PEAK_CHANGE: MeasureFormat("Change in peak occupancy", "{:+z.1%}".format),
-}
-
-
-def measure_format(measure: str) -> MeasureFormat:
-    """Return the format of any measure of a comparison, an outcome's included."""
-    fixed = MEASURES | DOSE_MEASURES | ARRIVAL_MEASURES
-    for ending, (title, write) in _OUTCOME_MEASURES.items():
-        if measure.endswith(ending) and measure not in fixed:
-            return MeasureFormat(title.format(as_title(measure.removesuffix(ending))), write)
-    return fixed[measure]
 
 
 def format_measure(measure: str, value: float) -> str:
     """Return a value in the format of its measure."""
-    return "n/a" if pd.isna(value) else measure_format(measure).write(value)
+    return "n/a" if pd.isna(value) else MEASURES[measure].write(value)
 
 
 def format_interval(measure: str, low: float, high: float) -> str:
     """Return "low to high", or an empty string if the two read the same."""
-    low_text = format_measure(measure, low)
-    high_text = format_measure(measure, high)
-    if low_text == high_text:
-        return ""
-    if high_text.endswith(" million") and low_text.endswith(" million"):
-        low_text = low_text.removesuffix(" million")
-    elif high_text.endswith(" million"):  # "500 to 1.20 million" would read as 500 million
-        high_text = format_number(high)
-    return f"{low_text} to {high_text}"
-
-
-def season_cell(measure: str, row: pd.Series) -> Cell:
-    """Return the median pair of runs in a row of a comparison, with the range of 95% of pairs."""
-    return Cell(
-        value=format_measure(measure, row["runs_median"]),
-        interval=format_interval(measure, row["runs_low"], row["runs_high"]),
-    )
-
-
-def estimate_cell(measure: str, row: pd.Series) -> Cell:
-    """Return the estimate in a row of a comparison, with its Monte Carlo interval."""
-    return Cell(
-        value=format_measure(measure, row["estimate"]),
-        interval=format_interval(measure, row["mc_low"], row["mc_high"]),
-    )
+    return _between(format_measure(measure, low), format_measure(measure, high), high)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from districts import InputError
 from districts.errors import suggest
 from metapop.analysis.analysis import Analysis
-from metapop.analysis.arrival import DELAY, describe_arrival
+from metapop.analysis.arrival import DELAY
 from metapop.analysis.measures import PER_100K, WEEK_DAYS
 from metapop.analysis.outcomes import (
     AVERTED,
@@ -28,9 +28,8 @@ from metapop.analysis.outcomes import (
 )
 from metapop.core.labels import ALL, BASELINE
 from metapop.report.cautions import occupancy_cautions
-from metapop.report.formats import format_count
-from metapop.report.premises import describe_spread
-from metapop.report.style import short_date
+from metapop.report.formats import format_count, short_date
+from metapop.report.premises import describe_arrival, describe_spread
 
 
 class Quantity(NamedTuple):

@@ -29,7 +29,7 @@ from metapop.report import style
 from metapop.report.atlas import Atlas
 from metapop.report.fonts import fonts_for
 from metapop.report.forecast_maps import forecast_layer, is_forecast
-from metapop.report.formats import format_count, format_number
+from metapop.report.formats import format_count, format_number, short_date
 from metapop.report.layers import Layer, build_layer, mapped_scenarios
 from metapop.report.place_labels import PlaceLabels
 from metapop.report.style import INK, MUTED, SMALL, TEXT, TITLE, NewFigure, escape_text
@@ -415,7 +415,7 @@ def _label_scale(bar: Colorbar, layer: Layer) -> None:
         return text.replace("-", "\N{MINUS SIGN}")
 
     def date(day: float, _: object) -> str:
-        return style.short_date(layer.start + pd.Timedelta(days=round(day)))
+        return short_date(layer.start + pd.Timedelta(days=round(day)))
 
     bar.set_ticks(list(layer.ticks()))
     bar.formatter = FuncFormatter(date if layer.shows_dates else number)

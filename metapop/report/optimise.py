@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.outcomes import in_words
+from metapop.analysis.outcomes import OutcomeSeries
 from metapop.analysis.policies import (
     AS_GOOD,
     COSTS,
@@ -19,27 +19,29 @@ from metapop.analysis.premises import Premises
 from metapop.analysis.required import require_parts
 from metapop.config.outcomes import OCCUPANCY
 from metapop.core.labels import BASELINE
-from metapop.report.formats import format_amount, format_chance, format_count, format_interval
+from metapop.io.outputs.labels import stored_notes
+from metapop.report.briefing import Briefing, study_title
+from metapop.report.formats import (
+    amount_cell,
+    format_amount,
+    format_chance,
+    format_count,
+    mid_sentence,
+)
+from metapop.report.inputs_text import describe_notes
 from metapop.report.policies import describe_policy, describe_reporting
-from metapop.report.premises import describe_closing, describe_strengths, describe_uncertainty
-from metapop.report.text import Cell, Text, TextTable, wrap
+from metapop.report.premises import (
+    describe_closing,
+    describe_strengths,
+    describe_uncertainty,
+    input_in_words,
+)
+from metapop.report.text import Cell, Text, TextTable
 
 _COST_TITLES = {"school_days": "School days lost per pupil", "doses": "Extra doses"}
-_INPUTS = {
-    "disease.r": "R",
-    "disease.holiday_strength": "the strength of holidays and closures",
-    "calendar.strength": "the strength of holidays and closures",
-    "closing.strength": "the closure's strength",
-    "closing.contacts": "whose contacts a closure changes",
-    "disease.immune_odds": "the factor on the odds of immunity at the start",
-    "disease.seasonality.peak": "the date on which transmission is highest",
-    "disease.seasonality.amplitude": "the seasonal swing in transmission",
-    "seeding.imports_per_million": "the rate of infections from abroad",
-    "seeding.date": "the date of the first infections",
-}
 
 
-class Findings:
+class Advice:
     """The sentences and tables of one search. All figures are those of the fresh seasons."""
 
     def __init__(self, results: xr.Dataset) -> None:
@@ -47,10 +49,9 @@ class Findings:
         self.results, self.premises = results, Premises(results)
         self.table, self.best = policy_table(results), results.attrs["best"]
         minimise = results.attrs["minimise"]
-        self.what = in_words(minimise)
-        if minimise.endswith(OCCUPANCY):
-            outcome = minimise.removesuffix(OCCUPANCY)
-            self.what = "peak beds" + ("" if outcome == "admissions" else f" ({in_words(outcome)})")
+        is_peak = minimise.endswith(OCCUPANCY)
+        self.title = OutcomeSeries(minimise.removesuffix(OCCUPANCY), is_peak).title
+        self.what = mid_sentence(self.title)
         self.costs = [one for one in COSTS if self.table[one].abs().max() > 1e-6] or [COSTS[0]]
         policies = self.table.drop(BASELINE).sort_values("benefit", ascending=False).index
         ranked = sorted(policies, key=lambda name: name != self.best)
@@ -69,7 +70,7 @@ class Findings:
             text for text, limit in zip(limits, (days, doses), strict=True) if limit < float("inf")
         ]
         within = f"within {' and '.join(given)}" if given else "at any cost"
-        return f"The fewest {self.what}, {within}"
+        return f"The simulated policy with the fewest {self.what}, {within}."
 
     @property
     def advice(self) -> str:
@@ -83,21 +84,22 @@ class Findings:
         if self.best == BASELINE:
             return []
         row, runs = self.table.loc[self.best], self.results.sizes["run"]
-        benefit = (
-            f"It averts {format_amount(row['benefit'])} {self.what} ({row['share_averted']:.1%})"
-        )
+        spared = self._benefit(row)
+        benefit = f"It averts {spared.value} {self.what} ({row['share_averted']:.1%})"
         if runs == 1:
             return [f"{benefit}, in the one season that was simulated.", self._cost(row)]
-        seasons = format_interval("infections_averted", row["runs_low"], row["runs_high"])
         return [
-            f"{benefit} in the mean over {format_count(runs, 'simulated season')}"
-            + (f", and {seasons} in 95% of them. " if seasons else ". ")
+            f"{benefit} in the mean over {format_count(runs, 'season')}"
+            + (f", and {spared.interval} in 95% of them. " if spared.interval else ". ")
             + f"It beats doing nothing in {format_chance(row['chance_helps'])} of seasons, and "
             f"does harm in {format_chance(row['chance_harms'])}.",
             self._cost(row),
             self._simplest(),
             *self._sensitivity(),
         ]
+
+    def _benefit(self, row: pd.Series) -> Cell:
+        return amount_cell(row["benefit"], row["runs_low"], row["runs_high"])
 
     def _cost(self, row: pd.Series) -> str:
         costs, baseline = [], self.premises.settings[BASELINE]
@@ -132,7 +134,7 @@ class Findings:
         if not (inputs := sensitivities(self.results, self.table, self.best)):
             return []
         leading, *others = inputs
-        name = _INPUTS.get(leading.key, leading.key)
+        name = input_in_words(leading.key)
         benefits = ", and ".join(
             f"{format_amount(benefit)} {self.what} where that is {group}"
             for group, benefit in zip(leading.groups, leading.benefit, strict=True)
@@ -143,9 +145,7 @@ class Findings:
         ]
         changing = [one for one in others if any(one.rival)]
         if other := max(changing, key=lambda one: max(one.gain), default=None):
-            sentences.append(
-                f"See also {_INPUTS.get(other.key, other.key)}. {self._changes(other)}"
-            )
+            sentences.append(f"See also {input_in_words(other.key)}. {self._changes(other)}")
         elif others:
             sentences[0] += " No other drawn input changes the choice."
         return sentences
@@ -172,7 +172,6 @@ class Findings:
         rows: list[list[Cell | str]] = []
         for name, letter in self.letters.items():
             row = self.table.loc[name]
-            interval = format_interval("infections_averted", row["mc_low"], row["mc_high"])
             costs = [
                 format_amount(row[one]) if one == "doses" else f"{row[one]:z.1f}"
                 for one in self.costs
@@ -181,12 +180,12 @@ class Findings:
             rows.append(
                 [
                     Cell(title, "" if row["within_budget"] else "over the budget"),
-                    Cell(format_amount(row["benefit"]), interval if in_words else ""),
+                    self._benefit(row) if in_words else self._benefit(row).value,
                     *costs,
                     format_chance(row["chance_harms"]),
                 ]
             )
-        averted = f"{self.what[0].upper()}{self.what[1:]} averted"
+        averted = f"{self.title} averted"
         return TextTable(
             ["Policy", averted, *map(_COST_TITLES.get, self.costs, self.costs), "Chance of harm"],
             rows,
@@ -214,15 +213,20 @@ class Findings:
         return [one for one in dict.fromkeys(sentences) if one]
 
 
-def describe(results: xr.Dataset) -> Text:
-    found = Findings(results)
-    paragraphs = [f"{found.question}:", found.advice, *found.answer]
+def brief(results: xr.Dataset) -> Briefing:
+    found = Advice(results)
     warnings = results.attrs["late_warnings"].splitlines()
+    return Briefing(
+        study_title(results), found.question, [found.advice, *found.answer, found.method], warnings
+    )
+
+
+def describe(results: xr.Dataset) -> Text:
+    found, briefing = Advice(results), brief(results)
+    answer = [*briefing.answer, found.shortlist(in_words=False), *found.assumptions]
     return [
-        *(wrap(one) for one in paragraphs),
-        found.shortlist(in_words=False),
-        wrap(found.method),
-        *(wrap(f"Warning: {one}") for one in warnings),
+        *briefing._replace(answer=answer).for_terminal(),
+        *describe_notes(stored_notes(results)),
     ]
 
 
@@ -231,7 +235,7 @@ def write_optimise_report(results: xr.Dataset, path: Path) -> None:
     from metapop.report.pages import svg_url, write_page
     from metapop.report.style import file_figure
 
-    found = Findings(results)
+    found = Advice(results)
     options = found.table.drop(BASELINE).rename(columns={"mc_low": "low", "mc_high": "high"})
     options = options.loc[list(found.letters)].assign(label=found.letters)
     axes = file_figure(6.5, 3.6).subplots(1, len(found.costs), sharey=True, squeeze=False)[0]
@@ -240,4 +244,12 @@ def write_optimise_report(results: xr.Dataset, path: Path) -> None:
         draw_frontier(ax, options.assign(cost=options[cost]), len(axes) == 1, budget)
         ax.set_xlabel(_COST_TITLES[cost])
     axes[0].set_ylabel(found.shortlist(in_words=False).header[1])
-    write_page("optimise.html", path, results, found=found, frontier=svg_url(axes[0]))
+    write_page(
+        "optimise.html",
+        path,
+        results,
+        briefing=brief(results),
+        shortlist=found.shortlist(in_words=True),
+        frontier=svg_url(axes[0]),
+        assumptions=found.assumptions,
+    )

@@ -1,22 +1,68 @@
 """Say what a scenario does, in words that an official could issue."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
 from metapop.analysis.outcomes import in_words
 from metapop.analysis.policies import does_nothing
+from metapop.analysis.premises import Premises
+from metapop.config.calendar import Calendar
 from metapop.config.campaigns import Campaign
 from metapop.config.closures import Closure
 from metapop.config.interventions import Intervention
 from metapop.config.outcomes import OCCUPANCY
 from metapop.config.settings import MEASURE_KEYS, Settings
 from metapop.config.timing import Timing
-from metapop.core.labels import REPORTED
+from metapop.core.labels import ALL, REPORTED
 from metapop.report.formats import format_count, format_list, long_date
+from metapop.report.premises import input_in_words
 
 Measure = Closure | Intervention | Campaign
+
+
+def describe_scenario(premises: Premises, name: str, against: str) -> str:
+    """Return what a scenario decides, and then what it assumes, beside another."""
+    if not {name, against} <= premises.settings.keys():  # results can be renamed
+        return ""
+    own, other = premises.settings[name], premises.settings[against]
+    sentences = [*_calendar(own.calendar, other.calendar)]
+    sentences.append(describe_policy(own, other, premises.results.attrs))
+    assumed = [
+        f"{input_in_words(key)} is {_value(value)}"
+        for key, value in premises.other_assumptions(name).items()
+    ]
+    sentences += [f"What if {format_list(assumed)}?"] if assumed else []
+    return " ".join(filter(None, sentences))
+
+
+def _value(value: object) -> str:
+    if isinstance(value, dt.date):
+        return long_date(pd.Timestamp(value))
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, int | float):
+        return f"{value:,g}"
+    return in_words(value) if isinstance(value, str) else "changed"
+
+
+def _calendar(own: Calendar, other: Calendar) -> Iterator[str]:
+    def days(count: int, more: str, fewer: str) -> str:
+        return f"{format_count(abs(count), 'day')} {more if count > 0 else fewer}"
+
+    if own.holidays != other.holidays:
+        yield "Have no school holidays." if own.holidays == "none" else "Follow other holidays."
+    if cancelled := [one for one in own.without if one not in other.without]:
+        yield f"Cancel {'all' if ALL in cancelled else f'the {format_list(cancelled)}'} holidays."
+    for name, shift in own.move.items():
+        if shift and shift != other.move.get(name):
+            yield f"Hold the {name} holiday {days(shift, 'later', 'earlier')}."
+    for name, longer in own.extend.items():
+        if longer.before and longer != other.extend.get(name):
+            yield f"Start the {name} holiday {days(longer.before, 'earlier', 'later')}."
+        if longer.after and longer != other.extend.get(name):
+            yield f"End the {name} holiday {days(longer.after, 'later', 'earlier')}."
 
 
 def describe_policy(own: Settings, baseline: Settings, attributes: Mapping) -> str:
@@ -66,15 +112,15 @@ def _order(measure: Measure, attributes: Mapping) -> str:
     level = measure.by or attributes.get("simulated_level", attributes["level"])
     unit = {"nation": "", "patch": "place", "nuts1": "NUTS 1 region"}.get(level, in_words(level))
     there = f" in any {unit}{where.replace(' in ', ' of ', 1)}" if unit else where
-    times = "once" if measure.max_closures == 1 else f"{measure.max_closures} times"
+    times = "once" if measure.max_closures == 1 else f"up to {measure.max_closures} times"
     dates = [
         f"{word} {_date(day)}"
         for word, day in [("from", measure.start), ("until", measure.end)]
         if day
     ]
     return (
-        f"{action}{there} {length}, as soon as {'its' if unit else 'national'} "
-        f"{_threshold(measure, attributes)}. Do so at most {', '.join([times, *dates])}"
+        f"{', '.join([f'{action}{there} {length}', times, *dates])}, when "
+        f"{'its' if unit else 'national'} {_threshold(measure, attributes)}"
     )
 
 

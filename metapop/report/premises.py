@@ -1,7 +1,11 @@
 """Sentences on what an epidemic's results rest on, which text, pages and maps share."""
 
 import math
+import re
 
+import xarray as xr
+
+from metapop.analysis.arrival import arrival_above
 from metapop.analysis.premises import Premises
 from metapop.core.labels import BASELINE
 from metapop.report.formats import format_list
@@ -10,6 +14,25 @@ _RULES = {
     "holiday": "a closed place mixes as in a school holiday, so its adults change their contacts "
     "too",
     "school": "only the pupils who miss school change their contacts",
+}
+_INPUTS = {
+    "disease.r": "R",
+    "disease.holiday_strength": "the strength of holidays and closures",
+    "calendar.strength": "the strength of holidays and closures",
+    "closing.strength": "the closure's strength",
+    "closing.contacts": "whose contacts a closure changes",
+    "disease.immune_odds": "the factor on the odds of immunity at the start",
+    "disease.seasonality.peak": "the date on which transmission is highest",
+    "disease.seasonality.amplitude": "the seasonal swing in transmission",
+    "seeding.imports_per_million": "the rate of infections from abroad",
+    "disease.beta": "transmissibility",
+    "disease.r0": "R",
+    "disease.immune": "the share immune at the start",
+    "seeding.prevalence": "the share infected at the start",
+    "calendar.mixing": "the type of day whose contacts always hold",
+    "calendar.travel": "the type of day whose commuting always holds",
+    "draw_from": "what a fit left open",
+    "seeding.date": "the date of the first infections",
 }
 _SPREAD_KEYS = ("disease", "contacts", "model")  # the sections that R and its timing depend on
 
@@ -105,3 +128,40 @@ def describe_spread(premises: Premises, scenario: str = BASELINE) -> str:
         return f"{when.capitalize()}, {figures}"
     listed = format_list([f"{key} ({words})" for key, words in drawn.items()])
     return f"Runs differ in {listed}. With central values, {when}, {figures}"
+
+
+def input_in_words(key: str) -> str:
+    """Return what a dotted key stands for, for a reader who has not seen the run file."""
+    section, *inner = key.split(".")
+    if section == "scenarios":
+        return f"{input_in_words('.'.join(inner[1:]))} in {inner[0]}"
+    if section == "diseases" and len(inner) > 1:
+        holder = "" if inner[1] in ("seeding", "outcomes") else "disease."
+        return f"{input_in_words(holder + '.'.join(inner[1:]))} for {inner[0]}"
+    if key in _INPUTS:
+        return _INPUTS[key]
+    *holders, last = [re.sub("_", " ", part) for part in key.split(".") if not part.isdecimal()]
+    return (
+        f"the {last} of {'the ' * (len(holders) == 1)}{holders[-1]}" if holders else f"the {last}"
+    )
+
+
+def describe_draws(premises: Premises) -> str:
+    """Return a clause, after "seasons", on how runs differ."""
+    settings = premises.settings[BASELINE]
+    listed = [*settings.uncertain, *(["contacts"] if "contacts" in premises.drawn else [])]
+    clauses = []
+    if settings.seasonal_keys:
+        clauses.append("vary like real ones")
+    if premises.drawn.keys() - {*listed, *settings.seasonal_keys}:
+        clauses.append("are fitted to surveillance")
+    if listed:
+        clauses.append(f"differ in {format_list([*dict.fromkeys(map(input_in_words, listed))])}")
+    return f"which {' and '.join(clauses)}"
+
+
+def describe_arrival(results: xr.Dataset) -> str:
+    return (
+        f"The epidemic has arrived once infections so far pass {arrival_above(results):g} per "
+        "100,000 residents (output.arrival_above)"
+    )

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from typing import Any, Literal
 
 import matplotlib as mpl
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
@@ -119,10 +118,6 @@ def escape_text(text: object, width: int = 0) -> str:
     """Return text that matplotlib will not read as mathematics, wrapped if a width is given."""
     lines = textwrap.fill(str(text), width, break_on_hyphens=False) if width else str(text)
     return lines.replace("$", r"\$")
-
-
-def short_date(day: pd.Timestamp) -> str:
-    return f"{day.day} {day:%b %Y}"
 
 
 def tidy(ax: Axes, grid: Literal["x", "y", "both"] = "y") -> None:

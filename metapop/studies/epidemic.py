@@ -21,7 +21,7 @@ from metapop.ensemble.simulation import Simulation, warn_if_off_its_data
 from metapop.io.inputs.parameters import SURVEILLANCE_KEYS
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import stored_notes
-from metapop.report.cautions import sample_caution
+from metapop.report.findings import Findings, brief
 from metapop.report.inputs_text import (
     describe_estimate,
     describe_notes,
@@ -29,7 +29,6 @@ from metapop.report.inputs_text import (
     describe_study,
     describe_transmission,
 )
-from metapop.report.results_text import describe_arrivals, describe_baseline, describe_comparison
 from metapop.report.text import Text
 from metapop.scenarios.fitted import require_reports, with_its_fit
 from metapop.scenarios.loading import load_study
@@ -113,34 +112,23 @@ def _run(study: Study, execution: Execution) -> Finished:
     study = replace(study, all_notes=(*study.all_notes, *notes))
     analysis = simulate(Simulation(study), execution)
 
-    return Finished(analysis.results, lambda: describe_study(study) + _findings(analysis))
-
-
-def _findings(analysis: Analysis) -> Text:
-    text = describe_baseline(analysis)
-    comparison = analysis.comparison if len(analysis.scenarios) > 1 else None
-    if comparison is not None:
-        text += describe_comparison(analysis)
-    return text + describe_arrivals(analysis, comparison)
+    return Finished(
+        analysis.results,
+        describe=lambda: describe_study(study) + Findings(analysis).in_full(),
+        brief=lambda: brief(analysis),
+    )
 
 
 def _describe(results: xr.Dataset) -> Text:
     analysis = Analysis(results)
     if analysis.scenarios[0] != BASELINE:
         raise InputError("the baseline must be the first scenario of these results.")
-    return [*_findings(analysis), *describe_notes(stored_notes(results))]
+    return [*Findings(analysis).in_full(), *describe_notes(stored_notes(results))]
 
 
 def _compare(results: xr.Dataset, against: str | None) -> tuple[pd.DataFrame, Callable[[], Text]]:
     analysis = Analysis(results, against=against or BASELINE)
-
-    def describe() -> Text:
-        text = describe_comparison(analysis) + describe_arrivals(analysis, analysis.comparison)
-        if caution := sample_caution(results):
-            text.append(caution.text)
-        return text
-
-    return analysis.whole_table("comparison"), describe
+    return analysis.whole_table("comparison"), lambda: Findings(analysis).in_full()
 
 
 KIND = StudyKind(load=load_study, check=_check, run=_run, describe=_describe, compare=_compare)

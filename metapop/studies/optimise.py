@@ -29,6 +29,7 @@ from metapop.inference.policy.trial import Trial
 from metapop.io.inputs.run_file import RunFile, as_toml
 from metapop.io.outputs.files import write_bytes, write_csv
 from metapop.report.formats import format_list
+from metapop.report.optimise import Advice, brief, describe
 from metapop.report.text import Text
 from metapop.scenarios.fitted import keys_drawing_from
 from metapop.scenarios.loading import load_study, reload_study
@@ -100,12 +101,10 @@ def _search(study: Study, runs: Table, job: Job, workers: Workers) -> tuple[Sear
 
 
 def _best_run_file(study: Study, best: Policy | None, results: xr.Dataset, folder: Path) -> str:
-    from metapop.report.optimise import Findings
-
     table = without_keys(problem.table_of(study, {"best": best} if best else {}), "optimise")
     table = with_paths_from(table, study.sources.folder, folder)
     scenarios = {"scenarios": table.pop("scenarios") or {"best": {}}}
-    words = " ".join(Findings(results).advice.split())  # a name may hold a line break
+    words = " ".join(Advice(results).advice.split())  # a name may hold a line break
     return f"# {words}\n{as_toml(scenarios | {key: x for key, x in table.items() if x != {}})}"
 
 
@@ -136,24 +135,16 @@ def _run(study: Study, execution: Execution) -> Finished:
         job.store(results)
 
         def write_files(folder: Path) -> None:
-            from metapop.report.optimise import Findings
-
-            write_csv(Findings(results).frontier.reset_index(), folder / FRONTIER)
+            write_csv(Advice(results).frontier.reset_index(), folder / FRONTIER)
             text = _best_run_file(study, shortlist.get(best), results, folder)
             write_bytes(text.encode(), folder / BEST)
 
         job.finish(results, write_files)
-    return Finished(results, lambda: _describe(results))
-
-
-def _describe(results: xr.Dataset) -> Text:
-    from metapop.report.optimise import describe
-
-    return describe(results)
+    return Finished(results, lambda: describe(results), lambda: brief(results))
 
 
 def _load(run_file: RunFile) -> Study:
     return load_study(replace(run_file, table={"optimise": {}} | run_file.table))
 
 
-KIND = StudyKind(load=_load, check=_check, run=_run, describe=_describe)
+KIND = StudyKind(load=_load, check=_check, run=_run, describe=describe)

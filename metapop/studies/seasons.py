@@ -6,7 +6,6 @@ from pathlib import Path
 import xarray as xr
 
 from districts.notes import Level, Note, collect_notes, repeat_notes
-from metapop.analysis.premises import Premises
 from metapop.ensemble.execution import Execution
 from metapop.ensemble.simulation import Simulation
 from metapop.ensemble.workers import show_progress
@@ -15,9 +14,8 @@ from metapop.inference.season_results import SeasonResults
 from metapop.io.inputs.parameters import ParameterSample
 from metapop.io.outputs.files import atomic_write
 from metapop.io.outputs.netcdf import write_dataset
-from metapop.report.premises import describe_closing
-from metapop.report.results_text import describe_arrivals, describe_comparison
-from metapop.report.text import Text, wrap
+from metapop.report.findings import Findings
+from metapop.report.text import Text
 from metapop.scenarios.fitted import FROM_FIT, drawing_from, for_fitting, without_its_fit
 from metapop.scenarios.loading import load_study
 from metapop.scenarios.study import Study
@@ -64,10 +62,7 @@ def run_scenarios(study: Study, seasons: xr.Dataset, job: Job) -> Text:
     repeat_notes(one for one in fitted.all_notes if one not in known)
     analysis = simulate(Simulation(fitted), job.inner(SCENARIOS))
     with analysis.results:
-        closing = describe_closing(Premises(analysis.results))
-        text = describe_comparison(analysis)
-        text += describe_arrivals(analysis, analysis.comparison)
-        return [*([wrap(closing)] if closing else []), *text]
+        return Findings(analysis).in_full()[2:]  # the fit has its own title
 
 
 def write_seasons(seasons: xr.Dataset | None, path: Path) -> None:

@@ -7,8 +7,8 @@ from helpers import links, study_of, towns
 
 import metapop
 from metapop.analysis.analysis import Analysis
+from metapop.report.findings import Findings
 from metapop.report.layers import build_layer
-from metapop.report.results_text import describe_arrivals
 from metapop.report.text import ShownText
 
 PLACES = towns(port=(20_000, 60_000), vale=(10_000, 30_000), isle=(1000, 3000))
@@ -62,7 +62,7 @@ def test_imports_two_weeks_later_arrive_two_weeks_later_and_none_never():
     analysis = Analysis(results)
     mapped = build_layer(analysis, "arrival_delay", ["later", "shut"], "all", False).values
     np.testing.assert_allclose(mapped, [[np.nan, 14, 14], [np.nan] * 3])
-    text = repr(ShownText(describe_arrivals(analysis, analysis.comparison)))
+    text = repr(ShownText(Findings(analysis).in_full()))
     assert "+14.0" in text and "kept out" in text and "output.arrival_above" in text
 
 
@@ -89,4 +89,4 @@ def test_runs_in_which_it_never_arrives_count_as_the_longest_delays():
 
 
 def test_a_study_that_is_not_about_arrival_prints_nothing_of_it():
-    assert describe_arrivals(Analysis(run(seeding={}, scenarios={})), None) == []
+    assert "rriv" not in str(Findings(Analysis(run(seeding={}, scenarios={}))).in_full())

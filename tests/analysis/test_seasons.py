@@ -5,12 +5,13 @@ from helpers import ALPHA, Z, study_of, towns
 from scipy import stats
 
 import metapop
+from metapop.analysis.analysis import Analysis
 from metapop.analysis.comparison import overall_rows
 from metapop.analysis.drivers import bin_draws, rank_drivers, variance_explained
 from metapop.analysis.premises import Premises
 from metapop.report.cautions import cautions
 from metapop.report.premises import describe_closing
-from metapop.report.seasons import season_tables
+from metapop.report.tables import Tables
 
 CLOSURE = {"closures": [{"start": "2008-11-17", "days": 14}]}
 
@@ -61,21 +62,19 @@ def test_a_few_unfinished_seasons_bring_a_caution(results):
 
 
 def test_costs_are_shown_only_if_some_school_is_missed(results):
-    rows = overall_rows(metapop.compare(results))
-    assert [table.header[0] for table in season_tables(rows)] == ["Benefits", "Costs"]
-    assert [table.header[0] for table in season_tables(rows.loc[["never"]])] == ["Benefits"]
+    assert "Pupil-days lost" in Tables(Analysis(results)).costs([]).header
+    assert Tables(Analysis(results.sel(scenario=["baseline", "never"]))).costs([]) is None
 
 
-def test_the_printed_comparison_leads_with_the_rule_and_the_chance(cli, results, tmp_path):
+def test_the_printed_comparison_gives_the_chance_and_then_what_it_rests_on(cli, results, tmp_path):
     results.to_netcdf(tmp_path / "results.nc")
-    code, printed, _ = cli("compare", ".")
+    code, printed, _ = cli("compare", ".", "--verbose")
     assert code == 0
     assert max(map(len, printed.splitlines())) <= 80
     words = " ".join(printed.split())
-    parts = ['"holiday"', "disease.r (1 to 2.2)", "that could happen: the median", "Monte Carlo"]
+    parts = ["It helps in", "Ranges hold 95% of seasons", '"holiday"', "disease.r (1 to 2.2)"]
     positions = [words.index(part) for part in parts]
     assert positions == sorted(positions)
-    assert "need not mean harm" in words
 
 
 def test_a_scenario_with_its_own_rule_does_not_draw_it():

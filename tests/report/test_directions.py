@@ -1,30 +1,28 @@
 """Words and signs that say which way something moves."""
 
+import re
+
 import numpy as np
-import pandas as pd
-import pytest
 from helpers import PRESET
 
 import metapop
+from metapop.analysis.analysis import Analysis
 from metapop.inference.calibration.results import _peak_difference
+from metapop.report.findings import Findings
 from metapop.report.formats import MEASURES
 from metapop.report.layers import QUANTITIES
-from metapop.report.sentences import _describe_peak, _describe_size
 
 
-@pytest.mark.parametrize(
-    ("sign", "peak", "size"),
-    [
-        (1, "The peak comes 6 days later and is 10.0% higher.", "averts 500 infections."),
-        (-1, "The peak comes 6 days earlier and is 10.0% lower.", "adds 500 infections."),
-    ],
-)
-def test_the_words_follow_the_sign(sign, peak, size):
-    values = sign * pd.Series(
-        {"peak_delay": 6, "peak_height_change": 0.1, "infections_averted": 500}
-    )
-    rows = pd.DataFrame(dict.fromkeys(["estimate", "mc_low", "mc_high"], values))
-    assert (_describe_peak(rows), _describe_size(rows)) == (peak, size)
+def test_the_words_follow_the_sign():
+    scenarios = {"slow": {"disease": {"beta": 0.075}}, "fast": {"disease": {"beta": 0.095}}}
+    keys = {"model": {"stochastic": False}, "end": "2009-08-31", "scenarios": scenarios}
+    found = Findings(Analysis(metapop.run(PRESET | keys)))
+    for name, words in {"slow": "averts later lower", "fast": "adds earlier higher"}.items():
+        assert re.fullmatch(
+            r"What if transmissibility is 0\.0[79]5\? It {} [\d,.]+( million)? infections "
+            r"\([\d.]+%\)\. The peak comes \d+ days {} and is [\d.]+% {}\.".format(*words.split()),
+            found.describe(name),
+        )
 
 
 def test_a_later_epidemic_has_a_positive_delay_under_titles_that_say_later():

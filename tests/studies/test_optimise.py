@@ -19,7 +19,7 @@ from metapop.inference.policy.families import Family, Policy, searched_families
 from metapop.inference.policy.search import Search
 from metapop.inference.policy.trial import Trial, with_policies
 from metapop.io.inputs.run_file import as_toml, parse_toml
-from metapop.report.optimise import Findings
+from metapop.report.optimise import Advice
 from metapop.report.policies import describe_policy
 
 NATION = {
@@ -175,7 +175,7 @@ def test_a_scenarios_uncertain_input_goes_with_its_policies():
     results = metapop.optimise(keys)
     row = policy_table(results).loc[results.attrs["best"]]
     assert row["chance_helps"] == 0.5 and 100_000 < row["doses"] < 200_000
-    assert "Vaccinate 10% of people aged 6-18" in Findings(results).advice
+    assert "Vaccinate 10% of people aged 6-18" in Advice(results).advice
 
 
 def families_of(**keys):
@@ -234,7 +234,7 @@ def test_a_policys_sentence_names_every_place():
 
 def test_if_nothing_helps_it_says_so(tmp_path):
     results = metapop.optimise(DATED | {"closing": {"strength": 0}}, out=tmp_path)
-    assert Findings(results).advice.startswith("Nothing that was searched clearly lowers")
+    assert Advice(results).advice.startswith("Nothing that was searched clearly lowers")
     assert totals(metapop.run(tmp_path / "best.toml", runs=2)).nunique() == 1
 
 
@@ -246,7 +246,7 @@ def test_the_words_own_up_to_a_dropped_measure_and_to_changes_that_are_no_measur
         "scenarios": {"reopen": reopen},
     }
     with pytest.warns(UserWarning, match="scenarios.reopen also changes disease"):
-        found = Findings(metapop.optimise(keys))
+        found = Advice(metapop.optimise(keys))
     assert found.advice == 'Go without "usual".'
     assert found.answer[1].startswith("The average pupil gains 5.0 days of school. That is set")
 

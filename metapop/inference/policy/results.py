@@ -10,7 +10,7 @@ from metapop.core.labels import BASELINE
 from metapop.inference.policy.problem import budget_of, keys_of
 from metapop.io.outputs.labels import file_attributes, make_variable, stored_notes, text_array
 from metapop.models.disease_table import INFECTIONS
-from metapop.report.cautions import cautions, occupancy_cautions
+from metapop.report.cautions import all_cautions
 from metapop.scenarios.study import Study
 
 
@@ -48,9 +48,8 @@ def lay_out(analysis: Analysis, study: Study, complexities: dict[str, int]) -> x
         cost=make_variable("cost", text_array(COSTS), "kind of cost"),
         run=results["run"],
     )
-    warnings = cautions(analysis.comparison) + occupancy_cautions(results)
-    notes = [*stored_notes(results), *warnings]
-    found.attrs = results.attrs | file_attributes("optimise", study.run_file, notes)
+    warnings = all_cautions(analysis)
+    found.attrs = results.attrs | file_attributes("optimise", study.run_file, stored_notes(results))
     found.attrs |= {"title": "A simulated search for the best policy", "minimise": minimise}
     found.attrs["late_warnings"] = "\n".join(one.text for one in warnings)
     return found
