@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from page_checks import check_page
 
 import metapop
 from districts.notes import collect_notes
@@ -53,6 +54,10 @@ def found(tmp_path_factory):
     folder = tmp_path_factory.mktemp("optimise")
     metapop.optimise(DATED, out=folder, report=True, threads=1)
     return folder
+
+
+def test_its_page(visit, found):
+    check_page(visit(found / "optimise.html"))
 
 
 def totals(results, name="admissions"):

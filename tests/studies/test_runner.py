@@ -7,12 +7,17 @@ from pathlib import Path
 import pytest
 import xarray as xr
 from helpers import PRESET, ROOT, write_country
+from page_checks import check_page
 
 import metapop
+from districts.notes import collect_notes, note, notice, warn
+from metapop.cli.screen import Screen
 from metapop.ensemble.execution import Execution
 from metapop.ensemble.simulation import Simulation
+from metapop.io.outputs.labels import note_attributes
+from metapop.report.briefing import Briefing
 from metapop.studies.epidemic import simulate
-from metapop.studies.runner import Job
+from metapop.studies.runner import Finished, Job
 
 
 @pytest.mark.parametrize(
@@ -54,6 +59,39 @@ def test_a_readers_warning_is_given_once_stored_and_reported(cli, tmp_path):
         assert "Windows-1252" in metapop.check("run.toml").warnings[0]
 
 
+def test_one_screen_gives_the_first_warnings_and_notices_and_counts_the_rest(capsys):
+    def printed(verbose=False, answer_lines=1):
+        screen = Screen(verbose)
+        with screen.listening():
+            with collect_notes() as notes:
+                note("Routine")
+                for number in range(6):
+                    warn(f"W{number}")
+                    notice(f"N{number}")
+            warn("Not stored")
+            briefing = Briefing("Title", "Scope", ["Answer"] * answer_lines)
+            results = xr.Dataset(attrs=note_attributes(notes))
+            assert results.attrs["notes"].count("\n") == 6
+            screen.sum_up(Finished(results, lambda: ["In full"], lambda: briefing))
+        return [one.splitlines() for one in capsys.readouterr()]
+
+    out, errors = printed()
+    assert errors == [f"Warning: {one}" for one in ("W0", "W1", "W2", "W3", "Not stored")]
+    assert out[3:-1] == ["Note: N0", "Note: N1", "Note: N2"]
+    assert "2 more warnings, 4 notes" in out[-1]
+    assert sum(map(len, printed(answer_lines=29))) == 39  # and a line for the folder
+    out, errors = printed(verbose=True)
+    assert out == ["In full"] and len(errors) == 7
+
+
+def test_a_job_that_fails_holds_back_no_warning(capsys):
+    with pytest.raises(MemoryError), Screen(verbose=False).listening():
+        for number in range(6):
+            warn(f"W{number}")
+        raise MemoryError
+    assert capsys.readouterr().err.count("Warning") == 6
+
+
 def test_files_are_read_once(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study = metapop.load(tomllib.loads(write_country(tmp_path)))
@@ -75,7 +113,7 @@ def test_files_are_read_once(tmp_path, monkeypatch):
         ("release-0.2/backtest", "backtest"),
     ],
 )
-def test_report_writes_the_page_of_any_released_folder(cli, tmp_path, name, page):
+def test_report_writes_the_page_of_any_released_folder(cli, request, tmp_path, name, page):
     folder = tmp_path / "out"
     folder.mkdir()
     file = "results" if page == "report" else page
@@ -83,6 +121,7 @@ def test_report_writes_the_page_of_any_released_folder(cli, tmp_path, name, page
     assert cli("report", "out")[:2] == (0, f"Wrote {Path('out', page)}.html\n")
     assert "<h1" in (folder / f"{page}.html").read_text()
     assert (folder / "report.html").exists() == (page != "calibration")  # as version 0.2 left it
+    check_page(request.getfixturevalue("visit")(folder / f"{page}.html"))
 
 
 @pytest.mark.parametrize("stopped_in", ["studies.runner.write_dataset", "report.write_report"])
