@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import metapop
-from metapop.cli.options import Folder
+from metapop.cli.options import Folder, Verbose
 from metapop.core.starting import loading_libraries
 
 
@@ -23,20 +23,22 @@ def compare(
             help="The scenario or strategy to compare with. By default the baseline.",
         ),
     ] = None,
+    verbose: Verbose = False,
 ) -> None:
     """Set each scenario against the baseline, and write comparison.csv."""
     from districts.notes import repeat_notes
+    from metapop.cli.screen import Screen
     from metapop.ensemble.execution import COMPARISON
     from metapop.io.outputs.files import write_csv
     from metapop.io.outputs.labels import stored_notes
-    from metapop.report.text import print_text
     from metapop.studies.runner import compare_results
 
-    with metapop.open_results(folder) as results:
+    screen = Screen(verbose)
+    with screen.listening(), metapop.open_results(folder) as results:
         repeat_notes(stored_notes(results))
-        comparison, describe = compare_results(results, against)
+        comparison, finished = compare_results(results, against)
         write_csv(comparison, _beside(folder, COMPARISON))
-        print_text(describe())
+        screen.sum_up(finished)
     print(f"In full: {_beside(folder, COMPARISON)}")
 
 

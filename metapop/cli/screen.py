@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from districts.notes import Level, Note, send_notes_to
 from metapop.io.outputs.labels import stored_notes
-from metapop.report.formats import format_count
+from metapop.report.formats import format_count, format_list
 from metapop.report.text import ShownText, print_text, wrap
 from metapop.studies.runner import Finished
 
@@ -69,5 +69,5 @@ class Screen:
         notes = sum(one.level != Level.WARNING for one in stored) - shown
         rest = [format_count(warnings, "more warning")] if warnings else []
         rest += [format_count(notes, "note")] if notes else []
-        text.append(f"The page and --verbose have {', '.join([*rest, 'all the tables'])}.")
+        text.append(f"The page and --verbose have {format_list([*rest, 'all the tables'])}.")
         print_text(text)

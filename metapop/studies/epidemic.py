@@ -1,6 +1,5 @@
 """Simulate a study's scenarios, into memory or into a results folder."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -126,9 +125,13 @@ def _describe(results: xr.Dataset) -> Text:
     return [*Findings(analysis).in_full(), *describe_notes(stored_notes(results))]
 
 
-def _compare(results: xr.Dataset, against: str | None) -> tuple[pd.DataFrame, Callable[[], Text]]:
+def _compare(results: xr.Dataset, against: str | None) -> tuple[pd.DataFrame, Finished]:
     analysis = Analysis(results, against=against or BASELINE)
-    return analysis.whole_table("comparison"), lambda: Findings(analysis).in_full()
+    return analysis.whole_table("comparison"), Finished(
+        results,
+        describe=lambda: Findings(analysis).in_full() + describe_notes(stored_notes(results)),
+        brief=lambda: brief(analysis),
+    )
 
 
 KIND = StudyKind(load=load_study, check=_check, run=_run, describe=_describe, compare=_compare)

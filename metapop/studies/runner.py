@@ -58,9 +58,7 @@ class StudyKind(Generic[Loaded]):
     run: Callable[[Loaded, Execution], Finished]
     describe: Callable[[xr.Dataset], Text]  # sums up results from what they hold alone
     # Sets results against a named alternative, or the default one: the table, and its summary.
-    compare: Callable[[xr.Dataset, str | None], tuple[pd.DataFrame, Callable[[], Text]]] | None = (
-        None
-    )
+    compare: Callable[[xr.Dataset, str | None], tuple[pd.DataFrame, Finished]] | None = None
 
 
 class Job(ExitStack):
@@ -256,10 +254,8 @@ def run_study(
     return kind.run(study, execution)
 
 
-def compare_results(
-    results: xr.Dataset, against: str | None
-) -> tuple[pd.DataFrame, Callable[[], Text]]:
-    """Return the comparison of any study's results, and a function that sums it up."""
+def compare_results(results: xr.Dataset, against: str | None) -> tuple[pd.DataFrame, Finished]:
+    """Return the comparison of any study's results, and how to sum it up."""
     name = results.attrs.get("study") if isinstance(results, xr.Dataset) else None
     compare = load_kind(str(name) if name in STUDIES else EPIDEMICS).compare
     if compare is None:

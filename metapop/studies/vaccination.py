@@ -1,7 +1,5 @@
 """Run a vaccination study, into memory or into a results folder."""
 
-from collections.abc import Callable
-
 import pandas as pd
 import xarray as xr
 
@@ -51,8 +49,8 @@ def _run(study: VaccinationStudy, execution: Execution) -> Finished:
     return Finished(results, lambda: _describe(results))
 
 
-def _compare(results: xr.Dataset, against: str | None) -> tuple[pd.DataFrame, Callable[[], Text]]:
-    return prevented_table(results, against), lambda: _describe(results, against)
+def _compare(results: xr.Dataset, against: str | None) -> tuple[pd.DataFrame, Finished]:
+    return prevented_table(results, against), Finished(results, lambda: _describe(results, against))
 
 
 def _describe(results: xr.Dataset, against: str | None = None) -> Text:

@@ -144,7 +144,7 @@ def test_compare_prints_and_writes_from_the_folder_alone(cli, tmp_path):
     metapop.run(PRESET | {"runs": 5, "scenarios": {"c": {"sweep": sweep}}}, out="out").close()
     written_by_run = (tmp_path / "out/comparison.csv").read_text()
     (tmp_path / "out/comparison.csv").unlink()
-    code, printed, _ = cli("compare", "out")
+    code, printed, _ = cli("compare", "out", "--verbose")
     assert code == 0
     assert "\n1. c days=7 start=2009-02-02 " in printed and "\n2. " not in printed
     assert "Runs that died out: none" in printed
