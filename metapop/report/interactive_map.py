@@ -46,6 +46,7 @@ def interactive_map(analysis: Analysis, scenarios: list[str]) -> dict[str, Any]:
     data = {
         "codes": places.index.tolist(),
         "names": names.tolist(),
+        "people": people.round().astype(int).tolist(),
         "scenarios": scenarios,
         "weeks": weeks[0].panels,
         "views": views,

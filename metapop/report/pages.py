@@ -66,6 +66,7 @@ def write_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = environment.get_template(template).render(
         values, attributes=results.attrs, notes=[*stored_notes(results), *cautions]
     )

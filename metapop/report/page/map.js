@@ -9,7 +9,7 @@
   const MOST_LISTED = 200; // more rows would slow the week's slider
   const [INK, ORANGE, RULE] = ["#1f2933", "#d55e00", "#d9dee3"];
 
-  const state = { ...data.opening, search: "", sortBy: 1, descending: true, listAll: false };
+  const state = { ...data.opening, search: "", sortBy: null, descending: true, listAll: false };
   if (history.state?.edition === data.edition) Object.assign(state, history.state);
   const view = () => data.views[state.show];
   const isWeekly = () => state.show === "incidence";
@@ -124,7 +124,7 @@
       columns.push({ title: "95% of runs", keys: ends[1], text });
     }
     if (counts) columns.push({ title: "Total number", keys: counts[state.scenario], text: (place) => write(counts[state.scenario][place]) });
-    if (state.sortBy >= columns.length) state.sortBy = 1;
+    if (state.sortBy >= columns.length) Object.assign(state, { sortBy: null, descending: true });
 
     table.caption.textContent = `${title()}. ${basis.split(". ")[0]}`;
     const header = table.tHead.rows[0];
@@ -134,8 +134,9 @@
       header.cells[index].firstChild.textContent = column.title;
       header.cells[index].ariaSort = index !== state.sortBy ? null : state.descending ? "descending" : "ascending";
     });
-    const { keys } = columns[state.sortBy];
-    const compare = state.sortBy ? (a, b) => a - b : collator.compare;
+    // The most populous come first, or chance in the smallest places would fill the top.
+    const keys = columns[state.sortBy]?.keys ?? data.people;
+    const compare = state.sortBy === 0 ? collator.compare : (a, b) => a - b;
     const sign = state.descending ? -1 : 1;
     const order = [...keys.keys()].sort((a, b) => (keys[a] === null) - (keys[b] === null) || sign * compare(keys[a], keys[b]));
 
@@ -154,7 +155,7 @@
     const listed = found.filter((place, rank) => state.listAll || rank < MOST_LISTED || place === state.place);
     table.tBodies[0].replaceChildren(...listed.map(rowOf));
     table.allRows = () => order.map(rowOf); // for the download
-    byId("listed").textContent = `${write(listed.length)} of ${write(order.length)} listed.`;
+    byId("listed").textContent = `${write(listed.length)} of ${write(order.length)} listed${state.sortBy === null ? ", most populous first" : ""}.`;
     byId("list-all").hidden = listed.length === found.length;
   }
 
@@ -177,7 +178,10 @@
     const read = ["scenario", "week"].includes(menu.id) ? Number : String;
     menu.addEventListener("input", () => update({ [menu.id]: read(menu.value) }));
   }
-  byId("list-all").addEventListener("click", () => update({ listAll: true }));
+  byId("list-all").addEventListener("click", () => {
+    update({ listAll: true });
+    table.querySelector("input").focus(); // the button has gone
+  });
   table.tHead.addEventListener("click", ({ target }) => {
     const sortBy = target.closest("th").cellIndex;
     update({ sortBy, descending: sortBy === state.sortBy ? !state.descending : sortBy > 0 });
