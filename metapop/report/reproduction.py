@@ -37,6 +37,7 @@ def plot_reproduction(
     rows = np.arange(len(national))
     jitter = np.random.default_rng(0).uniform(-0.16, 0.16, by_patch.shape)  # to show overlaps
     each = ax.scatter(by_patch, rows[:, None] + jitter, s=9, c=style.SKY, alpha=0.7, linewidth=0)
+    each.set_rasterized(by_patch.size > 2000)  # so many vector dots would slow a page
     (together,) = ax.plot(national, rows, "|", color=INK, markersize=15, markeredgewidth=1.8)
     ax.axvline(1, color=MUTED, linewidth=0.8, linestyle="--")
     names = [name.replace("_", " ").capitalize() for name in dataset["day_type"].values]
