@@ -100,11 +100,8 @@ def _level_views(analysis: Analysis, scenarios: list[str]) -> Iterator[tuple[str
     """Yield each scenario's own size, peak, peak date and peak beds."""
 
     def read(column: str, centre: str = "") -> np.ndarray:
-        columns = [column + suffix for suffix in ("", "_low", "_high")]
-        values = _by_place(analysis, analysis.summary, scenarios, columns).copy()
-        if centre:
-            values[0] = [analysis.measures[x][column].mean("run")[1:, 0] for x in scenarios]
-        return values
+        columns = [column + suffix for suffix in (centre, "_low", "_high")]
+        return _by_place(analysis, analysis.summary, scenarios, columns)
 
     size = size_column(analysis.results)
     infections = read("infections", "_mean")[0]

@@ -120,7 +120,7 @@
     ];
     if (range) {
       const ends = range.map((end) => end[state.scenario]);
-      const text = (place) => [...new Set(ends.map((end) => write(end[place], view())))].join(" to ");
+      const text = (place) => (shown[place] === null ? "" : ends.map((end) => write(end[place], view())).join(" to "));
       columns.push({ title: "95% of runs", keys: ends[1], text });
     }
     if (counts) columns.push({ title: "Total number", keys: counts[state.scenario], text: (place) => write(counts[state.scenario][place]) });
