@@ -4,6 +4,7 @@
 
 It reads the folder `hubs` of METAPOP_SOURCE. A score is the mean weighted interval score of
 log(value + 1), over the hub ensemble's on the same cells. Origins are those from 15 November.
+Without arguments, it also writes the track record that forecasts show.
 """
 
 import argparse
@@ -19,7 +20,7 @@ import pandas as pd
 import metapop
 from districts.notes import collect_notes
 from metapop.analysis.scoring import score, score_peaks
-from metapop.config.hubs import LEVELS
+from metapop.config.hubs import HUBS, LEVELS
 from metapop.core.labels import ALL
 from metapop.inference.forecast.history import History
 from metapop.inference.forecast.late_reports import correct_late_reports
@@ -27,7 +28,7 @@ from metapop.inference.forecast.peaks import forecast_peaks, past_seasons_chance
 from metapop.inference.forecast.predict import Prediction, predict
 from metapop.inference.forecast.replay import PEAK_FORECASTERS
 from metapop.inference.forecast.total import with_total
-from metapop.report.forecast_text import TO_LAST_DAY
+from metapop.report.forecast_text import TO_LAST_DAY, TRACK_RECORD
 from metapop.scenarios.study import Study
 
 SEASONS = ["respicast/2023-24", "flusight/2023-24", "respicast/2024-25", "flusight/2024-25"]
@@ -196,7 +197,26 @@ def summarise(season: str, forecasts: pd.DataFrame) -> pd.DataFrame:
                     "in 50%": chosen["cover_50"].mean(),
                     "in 90%": chosen["cover_90"].mean(),
                 }
-    return pd.DataFrame.from_dict(rows, orient="index").round(3)
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def record_of(season: str, forecasts: pd.DataFrame, peaks: pd.DataFrame) -> dict[str, object]:
+    """Return a season's row of the track record."""
+    hub, years = season.split("/")
+    blend = summarise(season, forecasts).loc[("blend", "all"), :]
+    before = peaks[peaks["before"]].drop(columns="before")
+    ours, past = (before.xs(name, level="by").mean() for name in PEAK_FORECASTERS)
+    return {
+        "hub": HUBS[hub].name,
+        "season": years,
+        "forecasts": int(blend["cells"]),
+        "score": blend["score"],
+        "cover_50": blend["in 50%"],
+        "cover_90": blend["in 90%"],
+        "peak_forecasts": len(before) // 2,
+        **ours,
+        **past.add_prefix("past_"),
+    }
 
 
 def main() -> None:
@@ -206,17 +226,21 @@ def main() -> None:
     parser.add_argument("--as-reported", action="store_true", help="leave late reports alone")
     parser.add_argument("--save", type=Path, help="a folder for the quantiles")
     options = parser.parse_args()
+    record = []
     for season in options.seasons:
         forecasts, peaks, seconds = forecast(season, options.every, not options.as_reported)
         if options.save:
             forecasts.to_csv(options.save / f"{season.replace('/', '-')}.csv")
         print(f"\n{season}: {seconds:.2f} s of CPU for a series")
-        print(summarise(season, forecasts).to_string())
+        record.append(record_of(season, forecasts, peaks))
+        print(summarise(season, forecasts).round(3).to_string())
         if season.startswith("flusight"):
             print(describe_total(season, forecasts.loc["blend"]))
         for label, part in {"all origins": peaks, "before it": peaks[peaks["before"]]}.items():
             means = part.drop(columns="before").groupby("by").mean().round(2)
             print(f"The peak week, {label}: {len(part) // 2} forecasts\n{means}", flush=True)
+    if options.seasons == SEASONS and options.every == 1 and not options.as_reported:
+        pd.DataFrame(record).round(2).to_csv(TRACK_RECORD, index=False)
 
 
 if __name__ == "__main__":

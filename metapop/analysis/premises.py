@@ -58,7 +58,8 @@ class Premises:
                     is_usual = key in baseline.seasonal_keys
                     source = "as seasons vary" if is_usual else "from a fit to surveillance"
                     drawn[key] = f"{self._range_of_draws(key)}, {source}"
-        elif baseline.draw_from:  # some files do not store the draws
+        # Earlier releases did not store the draws from a fit.
+        elif baseline.draw_from or "filtered particle" in self.results.attrs.get("notes", ""):
             drawn["draw_from"] = "the values that a calibration fitted"
         if baseline.contacts.posterior and baseline.contacts.draw is None:
             drawn["contacts"] = "matrices from a posterior"

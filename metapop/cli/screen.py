@@ -46,7 +46,7 @@ class Screen:
         self._given.append(warning)
 
     def sum_up(self, finished: Finished) -> None:
-        if self._verbose or finished.brief is None:
+        if self._verbose:
             print_text(finished.describe())
             return
         text = finished.brief().for_terminal()

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from metapop.analysis.scoring import OURS
-from metapop.report.backtest_text import describe_backtest
+from metapop.report.backtest_text import TITLES, brief_backtest, describe_backtest
 from metapop.report.charts import draw_bands, label_dates
 from metapop.report.forecast import FAN, MOST_CHARTS, small_axes, thin_ticks
 from metapop.report.pages import page_axes, svg_url, write_page
@@ -19,7 +19,7 @@ def write_backtest_report(backtest: xr.Dataset, path: Path) -> None:
     names = backtest["series"].values.tolist()
     charts = {}
     for name in names[:MOST_CHARTS]:
-        ax = small_axes(name) if len(names) > 1 else page_axes(7.5, 3.4)
+        ax = small_axes() if len(names) > 1 else page_axes(7.5, 3.4)
         _draw_forecasts(ax, backtest.sel(series=name, forecaster=OURS))
         if len(names) > 1:
             thin_ticks(ax)
@@ -29,7 +29,9 @@ def write_backtest_report(backtest: xr.Dataset, path: Path) -> None:
         "backtest.html",
         path,
         backtest,
-        text=describe_backtest(backtest, groupings),
+        briefing=brief_backtest(backtest),
+        scores=describe_backtest(backtest, groupings)[1:],
+        titles=TITLES,
         charts=charts,
         not_drawn=len(names[MOST_CHARTS:]),
         unit=backtest["truth"].attrs["long_name"],

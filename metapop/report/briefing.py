@@ -11,7 +11,7 @@ from metapop.config.defaults import season_of
 from metapop.config.settings import Settings
 from metapop.core.labels import BASELINE
 from metapop.report.formats import format_count, format_list
-from metapop.report.text import Text, wrap
+from metapop.report.text import Text, text_from_json, wrap
 
 _DISEASES = {"rsv": "RSV", "covid-19": "COVID-19", "covid-19-endemic": "COVID-19"}
 _PRESET_PERIODS = (1.1, 3.0)  # latent and infectious days
@@ -32,6 +32,20 @@ class Briefing(NamedTuple):
             wrap(self.scope),
             *(wrap(one) if isinstance(one, str) else one for one in paragraphs),
         ]
+
+
+def stored_options(results: xr.Dataset) -> list[str]:
+    """Return the sentences that rank a fit's scenarios. Their table is left to the page."""
+    ranking = text_from_json(results.attrs.get("options", "[]"))
+    sentences = [one for one in ranking if isinstance(one, str)]
+    return ["Simulated scenarios, against the baseline:", *sentences] if sentences else []
+
+
+def scenario_evidence(results: xr.Dataset) -> Text:
+    """Return that table, or the whole comparison from a file that stores no ranking."""
+    if "options" not in results.attrs:
+        return text_from_json(results.attrs.get("scenarios", "[]"))
+    return [one for one in text_from_json(results.attrs["options"]) if not isinstance(one, str)]
 
 
 def study_title(results: xr.Dataset) -> str:

@@ -1,7 +1,6 @@
 """The figures and the page of a calibration."""
 
 import math
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +17,12 @@ from metapop.analysis.quantiles import BANDS, median, quantiles
 from metapop.analysis.required import require_parts
 from metapop.report import style
 from metapop.report.atlas import Atlas, has_outlines
+from metapop.report.briefing import scenario_evidence
+from metapop.report.calibration_text import brief_calibration, describe_method, fit_tables
 from metapop.report.charts import draw_bands, draw_boxes, label_dates
-from metapop.report.formats import format_count, format_number
 from metapop.report.layers import QUANTITIES, Layer
 from metapop.report.maps import draw_map, map_axes
-from metapop.report.pages import Description, page_axes, svg_url, write_page
+from metapop.report.pages import page_axes, svg_url, write_page
 from metapop.report.style import (
     INK,
     SCENARIO_COLOURS,
@@ -32,11 +32,8 @@ from metapop.report.style import (
     legend_above,
     tidy,
 )
-from metapop.report.text import TextTable, text_from_json
 
 _MOST_SERIES = 8  # with a chart of their own
-_RUNS_FOR_INTERVAL = 20
-_METHODS = {"smoother": "smoother", "voronoi": "Voronoi search", "filter": "particle filter"}
 
 
 @checked
@@ -144,7 +141,7 @@ def _peak_time_images(calibration: xr.Dataset) -> dict[str, str]:
     ax = page_axes(6.5, 0.9 + 0.18 * len(names))
     draw_boxes(ax, [pd.Series(runs).dropna() for runs in differences.to_numpy().T], names)
     ax.set_xlabel("Simulated minus observed peak, days")
-    images = {"Boxplots of the peak-time difference in each series": svg_url(ax)}
+    images = {"Days from the observed peak to the simulated one, by series": svg_url(ax)}
     by_patch = pd.Series(median(differences).to_numpy(), calibration["series_patch"].values)
     by_patch = by_patch[by_patch.index != ""].groupby(level=0).first()
     if has_outlines(calibration) and len(by_patch):
@@ -161,112 +158,12 @@ def _peak_time_images(calibration: xr.Dataset) -> dict[str, str]:
         atlas = Atlas(calibration)
         ax = map_axes(atlas, file_figure)
         draw_map(ax, atlas, layer, calibration.attrs)
-        images["Map of the median peak-time difference"] = svg_url(ax)
+        images["Days from the observed peak to the simulated one, by place"] = svg_url(ax)
     return images
-
-
-def _estimates_table(calibration: xr.Dataset) -> TextTable:
-    is_posterior = calibration.attrs["method"] != "voronoi"
-    has_best = not is_posterior and "fit" in calibration  # older files hold only the median
-    implied, rows = calibration.attrs.get("implied", "").split(), []
-    for key in calibration["parameter"].values:
-        parameter = calibration.sel(parameter=key)
-        estimate = parameter["estimate"]
-        value = parameter["fit"] if has_best else estimate.sel(quantile=0.5)
-        low, high = estimate.sel(quantile=[0.05, 0.95] if is_posterior else [0.025, 0.975]).values
-        least, most = parameter["range"].values
-        searched = "" if key in implied else f"{least:.3g} to {most:.3g}"
-        rows.append([key, f"{value.item():.4g}", f"{low:.4g} to {high:.4g}", searched])
-    value_title = "Best particle" if has_best else "Median"
-    interval_title = "90% interval" if is_posterior else "95% of particles"
-    return TextTable(["Parameter", value_title, interval_title, "Range searched"], rows)
-
-
-def _implied_table(calibration: xr.Dataset) -> TextTable:
-    """Return the figures by which a reader can tell whether the fit makes sense."""
-    is_main = calibration.get("series_stream", "observed") == "observed"
-    fitted = calibration.isel(series=(calibration["is_fitted"] & is_main).to_numpy())
-    period = "week" if calibration.attrs["period_days"] == 7 else "day"
-
-    def percent(share: float) -> str:
-        if 0 < share < 1e-6:
-            return "under 0.0001%"
-        return f"{100 * share:.3g}%" if share < 1 else f"{share:,.0%}"
-
-    def row(title: str, name: str, write: Callable[[float], str]) -> list[str]:
-        values = fitted[name].to_numpy()
-        if np.ptp(values) == 0:
-            spread = ""
-        elif "series" in fitted[name].dims:
-            spread = f"{write(values.min())} to {write(values.max())} by series"
-        elif len(values) < _RUNS_FOR_INTERVAL:
-            spread = f"{write(values.min())} to {write(values.max())} in only {len(values)} runs"
-        else:
-            low, high = np.quantile(values, [0.05, 0.95])
-            spread = f"{write(low)} to {write(high)} in 90% of {len(values):,} runs"
-        return [title, write(np.median(values)), spread]
-
-    disease = calibration.attrs.get("first_disease")
-    when = "at the start" if disease is None else "to the peak"  # a season's R drifts
-    of = f" of {disease}" if disease else ""
-    r = {"r": when}
-    if (calibration.get("highest_r", calibration["r"]) != calibration["r"]).any():
-        r = {"highest_r": "at its seasonal highest", "r": "as the year's mean"}
-    rows = [
-        row(f"Reporting share, of {calibration.attrs['reported']}", "reporting", percent),
-        row(f"Background, per 100,000 a {period}", "background", format_number),
-        *(row(f"R{of} {words}, in term time", name, "{:.2f}".format) for name, words in r.items()),
-        row(f"Attack rate{of}, over the whole run", "attack_rate", percent),
-    ]
-    if not any(spread for *_, spread in rows):
-        return TextTable(["The fit implies", "Value"], [one[:2] for one in rows])
-    return TextTable(["The fit implies", "Median", "Spread"], rows)
-
-
-def _describe_fit(calibration: xr.Dataset) -> str:
-    fitted = calibration.isel(series=calibration["is_fitted"].to_numpy())
-    lag = median(fitted["peak_difference"]).to_series().median()
-    r_squared = fitted["r_squared"].to_series().median()
-    sentences = []
-    if np.isfinite(r_squared):
-        sentences.append(f"R squared is {r_squared:.3f}.")
-    if np.isfinite(lag):
-        sentences.append(f"The simulated peak is {lag:+z.0f} days from the observed one.")
-    else:
-        sentences.append("No peak has been observed yet, or none was simulated.")
-    if fitted.sizes["series"] > 1:
-        sentences.append("These are medians over the fitted series.")
-    return " ".join(sentences)
-
-
-def _describe_method(calibration: xr.Dataset) -> str:
-    size = calibration.attrs["effective_size"]
-    if calibration.attrs["method"] == "smoother":
-        return f"The intervals are posterior ones, from {size:,.0f} seasons."
-    if calibration.attrs["method"] == "filter":
-        return (
-            f"The log-likelihood is {calibration['log_likelihood'].item():.1f}. The intervals are "
-            f"posterior ones, from about {size:.0f} distinct parameter sets."
-        )
-    levels = calibration["level"].max().item()
-    return (
-        f"The search took {format_count(levels, 'level')} and ended with "
-        f"N_eff = {size:.1f}. The particles' spread shows how far it narrowed; it is not a "
-        "posterior or a confidence interval."
-    )
-
-
-def describe(calibration: xr.Dataset) -> Description:
-    """Return sentences on the fit and the method, and tables of the estimates and their import."""
-    tables = [_estimates_table(calibration)]
-    if "attack_rate" in calibration:  # older files lack it
-        tables.append(_implied_table(calibration))
-    return Description([_describe_fit(calibration), _describe_method(calibration)], tables)
 
 
 def write_calibration_report(calibration: xr.Dataset, path: Path) -> None:
     """Write the page of a calibration."""
-    description = describe(calibration)
     fitted_first = np.argsort(~calibration["is_fitted"].values, kind="stable")
     series = calibration["series"].values[fitted_first]
     size = (5.2, 3.1) if len(series) == 1 else (4.3, 3.1)
@@ -279,17 +176,17 @@ def write_calibration_report(calibration: xr.Dataset, path: Path) -> None:
         path,
         calibration,
         is_filter=is_filter,
-        method=_METHODS[calibration.attrs["method"]],
-        comparison=text_from_json(calibration.attrs.get("scenarios", "[]")),
+        briefing=brief_calibration(calibration),
+        method=describe_method(calibration),
+        scenarios=scenario_evidence(calibration),
         drift=_drift_image(calibration) if is_smoother else None,
-        sentences=description.sentences,
-        tables=description.tables,
+        tables=fit_tables(calibration),
         fits={
             name: svg_url(plot_fit(calibration, name, ax=page_axes(*size)))
             for name in series[:_MOST_SERIES]
         },
         series=len(series),
-        scenarios=calibration.sizes.get("scenario", 0),
+        simulated=calibration.sizes.get("scenario", 0),
         most_scenarios=len(SCENARIO_COLOURS),
         particles=None if is_smoother else _particles_image(calibration),
         effective_size=_effective_size_image(calibration) if is_filter else None,

@@ -352,7 +352,8 @@ def brief(analysis: Analysis) -> Briefing:
 
 def rank_options(analysis: Analysis) -> Text:
     """Return the best options in sentences and a table, for a study of another kind to show."""
-    return Findings(analysis).ranking(2)
+    findings = Findings(analysis)
+    return [*findings.ranking(2), findings.doubt]
 
 
 def _the(scenario: str) -> str:

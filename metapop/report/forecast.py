@@ -9,14 +9,19 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from metapop.core.labels import ALL
+from metapop.report.briefing import scenario_evidence
 from metapop.report.charts import draw_bands, label_dates
 from metapop.report.forecast_text import (
-    EVERYONE,
     TO_LAST_DAY,
+    brief_forecast,
     describe_blend,
-    describe_origin,
     describe_peak,
-    forecast_table,
+    lead_series,
+    parts_table,
+    peaks_table,
+    places_table,
+    record_tables,
 )
 from metapop.report.pages import svg_url, write_page
 from metapop.report.style import (
@@ -25,13 +30,10 @@ from metapop.report.style import (
     INK,
     MUTED,
     ORANGE,
-    TEXT,
-    escape_text,
     file_figure,
     legend_above,
     tidy,
 )
-from metapop.report.text import text_from_json
 
 FAN = [0.05, 0.25, 0.5, 0.75, 0.95]
 MOST_CHARTS = 60
@@ -41,23 +43,28 @@ _YEAR_DAYS = 365.25
 
 def write_forecast_report(forecast: xr.Dataset, path: Path) -> None:
     """Write forecast.html."""
-    names = forecast["series"].values.tolist()
-    lead = next((name for name in names if name in EVERYONE or len(names) == 1), None)
-    others = [name for name in names if name != lead]
+    lead = forecast.sel(series=lead_series(forecast))
+    others = [name for name in forecast["series"].values.tolist() if name != lead["series"]]
+    record, peak_record = record_tables()
     write_page(
         "forecast.html",
         path,
         forecast,
-        origin=describe_origin(forecast),
-        blend=describe_blend(forecast),
-        table=forecast_table(forecast),
-        peak=describe_peak(forecast.sel(series=lead)) if lead else "",
-        chart=_large_chart(forecast.sel(series=lead)) if lead else "",
-        lead=lead if others else "",
+        briefing=brief_forecast(forecast),
+        scenarios=scenario_evidence(forecast),
+        lead="All places" if lead["series"] == ALL else lead["series"].item(),
+        unit=forecast["forecast"].attrs["long_name"],
+        chart=_large_chart(lead),
+        past_seasons=_PAST_SEASONS,
+        places=places_table(forecast),
         charts={name: _small_chart(forecast.sel(series=name)) for name in others[:MOST_CHARTS]},
         not_drawn=len(others[MOST_CHARTS:]),
-        past_seasons=_PAST_SEASONS,
-        scenarios=text_from_json(forecast.attrs["scenarios"]),
+        record=record,
+        blend=describe_blend(forecast),
+        parts=parts_table(lead),
+        peak_record=peak_record,
+        peak=describe_peak(lead),
+        peaks=peaks_table(forecast),
     )
 
 
@@ -118,13 +125,11 @@ def _large_chart(series: xr.Dataset) -> str:
     return svg_url(ax)
 
 
-def small_axes(title: str) -> Axes:
+def small_axes() -> Axes:
     """Return the axes of one of many small charts."""
-    figure = file_figure(2.9, 1.9)
+    figure = file_figure(2.9, 1.7)
     figure.set_layout_engine("none")
-    ax = figure.add_axes((0.19, 0.14, 0.79, 0.72))
-    ax.set_title(escape_text(title), loc="left", fontsize=TEXT, color=INK)
-    return ax
+    return figure.add_axes((0.19, 0.16, 0.79, 0.8))
 
 
 def thin_ticks(ax: Axes) -> None:
@@ -136,7 +141,7 @@ def thin_ticks(ax: Axes) -> None:
 
 
 def _small_chart(series: xr.Dataset) -> str:
-    ax = small_axes(series["series"].item())
+    ax = small_axes()
     _draw_fan(ax, series)
     thin_ticks(ax)
     return svg_url(ax)

@@ -1,5 +1,6 @@
 """The figures and the page of an immunity study."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,20 @@ from districts.notes import warn
 from metapop.analysis.required import require_parts
 from metapop.core.labels import BASELINE
 from metapop.report import style
-from metapop.report.pages import Description, page_axes, svg_url, write_page
+from metapop.report.briefing import Briefing
+from metapop.report.formats import format_count
+from metapop.report.pages import page_axes, svg_url, write_page
 from metapop.report.style import BLUE, COLOURS, INK, MUTED, ORANGE, file_figure, legend_above, tidy
-from metapop.report.text import TextTable
+from metapop.report.text import Text, TextTable
 
 _MOST_STEPS_DRAWN = 1000
 _MOST_R_HAT = 1.1
+_ASSUMPTIONS = [
+    "The model is that of Kucharski and Gog (2012): one epidemic a year, in people who were all "
+    "naive before the first.",
+    "Immunity lowers transmission, and not the chance of infection. Attack rates therefore count "
+    "immune people too, and seropositivity is the mean reduction in transmission.",
+]
 
 
 @checked
@@ -175,8 +184,14 @@ def _variant_table(results: xr.Dataset) -> TextTable:
     return TextTable(["Variant", "Log-likelihood", "AIC", "Over the best"], rows)
 
 
-def describe(results: xr.Dataset) -> Description:
-    """Return sentences on immunity, and tables of reinfection and of any fit."""
+def _tables(results: xr.Dataset) -> list[TextTable]:
+    if "aic" not in results:
+        return [_reinfection_table(results)]
+    fit = _parameter_table(results.isel(variant=0))
+    return [_reinfection_table(results), fit, _variant_table(results)]
+
+
+def _findings(results: xr.Dataset) -> list[str]:
     last = results.isel(year=-1)
     mean = last[["immune", "seropositive"]].weighted(results["population"]).mean()
     sentences = [
@@ -186,28 +201,47 @@ def describe(results: xr.Dataset) -> Description:
     years = results["years_to_second_infection"].item()
     if np.isfinite(years):
         sentences.append(f"A second infection comes {years:.1f} years after the first, on average.")
-    tables = [_reinfection_table(results)]
     if "aic" in results:
         low, middle, high = results["reproduction_number_range"].values
         sentences.append(
             f"Over seasons and draws, R is {middle:.2f} (95%: {low:.2f} to {high:.2f})."
         )
-        tables += [_parameter_table(results.isel(variant=0)), _variant_table(results)]
-    return Description(sentences, tables)
+    return sentences
+
+
+def describe_immunity(results: xr.Dataset) -> Text:
+    """Return tables of reinfection and of any fit, and sentences on immunity."""
+    return [*_tables(results), *_findings(results)]
+
+
+def brief_immunity(results: xr.Dataset) -> Briefing:
+    people, years = tomllib.loads(results.attrs["run_file"]).get("population", {}), results["year"]
+    place = people.get("country", "your population" if people.get("file") else "a model population")
+    scope = (
+        f"Modelled: {format_count(len(years), 'season')} of "
+        f"{format_count(len(np.unique(results['cluster'])), 'antigenic cluster')}"
+    )
+    if "aic" in results:
+        scope += f", fitted to {int(results['tested'].sum()):,} blood samples"
+        doubt = "The immunity is that of the best fit. The page gives each fitted value's range."
+    else:
+        doubt = "Nothing was fitted: these follow from assumed values, and have no range."
+    title = f"Immunity to influenza in {place}, {years[0].item()} to {years[-1].item()}"
+    return Briefing(title, f"{scope}.", [" ".join(_findings(results)), doubt])
 
 
 def write_immunity_report(results: xr.Dataset, path: Path) -> None:
     """Write the page of an immunity study."""
-    description = describe(results)
     fitted = "aic" in results
-    years = sorted(set(results["observed_year"].values.tolist())) if fitted else [None]
+    years = np.unique(results["observed_year"] if fitted else results["year"][-1]).tolist()
     write_page(
         "immunity.html",
         path,
         results,
-        sentences=description.sentences,
-        tables={table.header[0]: table for table in description.tables},
-        profiles=[svg_url(plot_immunity(results, year, ax=page_axes(6.5, 3.2))) for year in years],
+        briefing=brief_immunity(results),
+        assumptions=_ASSUMPTIONS,
+        tables={table.header[0]: table for table in _tables(results)},
+        profiles={x: svg_url(plot_immunity(results, x, ax=page_axes(6.5, 3.2))) for x in years},
         seasons=_seasons_image(results),
         diagnostics=_diagnostics_image(results.isel(variant=0)) if fitted else None,
     )

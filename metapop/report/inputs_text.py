@@ -1,12 +1,17 @@
 """What the commands print about a study, before it has run."""
 
 from collections.abc import Iterable
+from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from districts.notes import Level, Note
+from metapop.config.immunity import Immunity
+from metapop.config.vaccination import Vaccination
 from metapop.core.day_types import DAY_TYPES
 from metapop.core.labels import BASELINE
+from metapop.io.inputs.observations import Observations
 from metapop.models.reproduction import chain_factor
 from metapop.report.disease_assumptions import describe_protection
 from metapop.report.formats import format_count, format_number
@@ -123,6 +128,44 @@ def describe_scenarios(study: Study) -> Text:
         for row, one in zip(rows, study.scenarios.values(), strict=True):
             row.append(", ".join(one.settings.measure_names) or "none")
     return [TextTable(header, rows), "The table leaves out whatever the triggers set off."]
+
+
+def describe_observations(observed: Observations, study: Study) -> str:
+    """Say which days the first observation covers, so that a slip shows before the fit."""
+    first = int(np.isfinite(observed.values).any(axis=1).argmax())
+    covered = f"{study.days[observed.first_days[first]]:%A %Y-%m-%d}"
+    if observed.period_days > 1:
+        covered += f" to {study.days[observed.stop_day(first + 1) - 1]:%A %Y-%m-%d}"
+    period = "week" if observed.period_days > 1 else "day"
+    return (
+        f"{len(observed.names):,} series observed over "
+        f"{format_count(observed.observed_periods - first, period)}. "
+        f"The first observation covers {covered}."
+    )
+
+
+def describe_history(series: int, first_days: pd.DatetimeIndex, origin: date) -> str:
+    """Say which weeks a forecast will see."""
+    return (
+        f"{series:,} series over {format_count(len(first_days), 'week')}, from "
+        f"{first_days[0]:%A %Y-%m-%d} to {first_days[-1] + pd.Timedelta(days=6):%A %Y-%m-%d}. "
+        f"The origin is {origin}."
+    )
+
+
+def describe_strategies(settings: Vaccination) -> str:
+    return (
+        f"{format_count(settings.runs, 'run')} of "
+        f"{format_count(len(settings.strategies), 'strategy')}: "
+        f"{settings.people:,} people, {settings.run_in_years} + {settings.years} years"
+    )
+
+
+def describe_clusters(settings: Immunity, variants: Iterable[str]) -> str:
+    return (
+        f"{format_count(len(settings.years), 'season')} of "
+        f"{format_count(len(settings.clusters), 'cluster')}; variants: {', '.join(variants)}"
+    )
 
 
 def describe_notes(notes: Iterable[Note]) -> Text:

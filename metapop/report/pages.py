@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import xarray as xr
@@ -19,14 +19,6 @@ from metapop.config.kinds import EPIDEMICS, STUDIES
 from metapop.io.outputs.files import write_bytes
 from metapop.io.outputs.labels import stored_notes
 from metapop.report.style import file_figure, final_svg
-from metapop.report.text import TextTable
-
-
-class Description(NamedTuple):
-    """The findings of a study, for its page and for the terminal."""
-
-    sentences: list[str]
-    tables: list[TextTable]
 
 
 @checked

@@ -16,12 +16,21 @@ from metapop.analysis.measures import PER_100K, run_batches
 from metapop.analysis.prevented import prevented_table, rank_strategies, reference_strategy
 from metapop.core.labels import ALL
 from metapop.report import style
+from metapop.report.briefing import Briefing
 from metapop.report.formats import format_count
-from metapop.report.pages import Description, page_axes, svg_url, write_page
+from metapop.report.pages import page_axes, svg_url, write_page
 from metapop.report.style import COLOURS, MUTED, escape_text, legend_above, tidy
-from metapop.report.text import Cell, TextTable
+from metapop.report.text import Cell, Text, TextTable
 
 _MOST_DRAWN = len(COLOURS)
+_MOST_BRIEFED = 6  # strategies
+_UNIT = "Simulated infections a year per 100,000. In brackets: the 95% Monte Carlo interval."
+_ASSUMPTIONS = [
+    "The model is 4Flu, after Eichner et al. (2014) and Schmidt-Ott et al. (2016). Infections "
+    "include those without symptoms, and count each strain apart.",
+    "Strategies are mirrored: in each run they share the people, their contacts, the drift "
+    "variants and the imports.",
+]
 
 
 @checked
@@ -150,16 +159,43 @@ def _describe_ranking(results: xr.Dataset) -> list[str]:
     return sentences
 
 
-def describe(results: xr.Dataset, against: str | None = None) -> Description:
-    """Return sentences that rank the strategies, and a table of their infections."""
-    table = _strategy_table(results, against)
-    return Description(sentences=_describe_ranking(results), tables=[table])
+def describe_vaccination(results: xr.Dataset, against: str | None = None) -> Text:
+    """Return a table of the strategies' infections, and sentences that rank them."""
+    return [_strategy_table(results, against), _UNIT, *_describe_ranking(results)]
+
+
+def brief_vaccination(results: xr.Dataset) -> Briefing:
+    keys, years = tomllib.loads(results.attrs["run_file"]), results["year"].values
+    place = "your population" if keys.get("population", {}).get("file") else "Belgium's population"
+    scope = (
+        f"Simulated: {format_count(results.sizes['run'], 'mirrored run')} of {keys['people']:,} "
+        f"people, over {format_count(len(years), 'season')} after {keys['run_in_years']} of run-in."
+    )
+    table, ranking = _strategy_table(results, None), rank_strategies(results)
+    answer: Text = [table]
+    if len(ranking):
+        order = [*ranking["strategy"], ranking["next"].iloc[-1]][:_MOST_BRIEFED]
+        rows = {row[0]: row for row in table.rows}
+        best = (
+            f"In these runs, “{order[0]}” leaves the fewest infections of {len(rows):,} strategies."
+        )
+        if not ranking["lead"][0]:
+            best = "No one strategy leaves the fewest infections."
+        answer = [
+            " ".join([best, *_describe_ranking(results)[:3]]),
+            table._replace(rows=[rows[name] for name in order]),
+        ]
+    doubt = (
+        "Infections are a year per 100,000 people, as means over runs. Ranges are 95% Monte Carlo "
+        "intervals, which more runs narrow. They leave out doubt about coverage, the vaccines and "
+        "every other input, which are assumed."
+    )
+    title = f"Influenza vaccination in {place}, {years[0]} to {years[-1] + 1}"
+    return Briefing(title, scope, [*answer, doubt])
 
 
 def write_vaccination_report(results: xr.Dataset, path: Path) -> None:
     """Write the page of a vaccination study."""
-    description = describe(results)
-    keys = tomllib.loads(results.attrs["run_file"])
     compared = results.sizes["strategy"] - 1
     prevented_images = {}
     if compared:
@@ -170,13 +206,10 @@ def write_vaccination_report(results: xr.Dataset, path: Path) -> None:
         "vaccination.html",
         path,
         results,
-        scope=(
-            f"{format_count(results.sizes['run'], 'mirrored run')} of {keys['people']:,} people: "
-            f"{format_count(results.sizes['year'], 'season')} "
-            f"after {keys['run_in_years']} of run-in"
-        ),
-        sentences=description.sentences,
-        table=description.tables[0],
+        briefing=brief_vaccination(results),
+        assumptions=_ASSUMPTIONS,
+        table=_strategy_table(results, None),
+        briefed=_MOST_BRIEFED,
         prevented=prevented_images,
         left_out=max(compared - _MOST_DRAWN, 0),
         years=svg_url(_draw_years(results, page_axes(6.5, 3))),

@@ -15,13 +15,12 @@ from metapop.inference.hub import HUB, hub_table, submission_names, write_submis
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import file_attributes, stored_notes
 from metapop.io.outputs.netcdf import Record
-from metapop.report.backtest_text import describe_backtest
-from metapop.report.formats import format_count
+from metapop.report.backtest_text import brief_backtest, describe_backtest, describe_origins
 from metapop.report.inputs_text import describe_notes, describe_study
 from metapop.report.text import Text
 from metapop.scenarios.study import Study
 from metapop.studies.runner import Finished, Job
-from metapop.studies.seasons import kind_of_fit
+from metapop.studies.seasons import kind_of_fit, own_places_attribute
 
 CELLS, NOTES = "scores.csv", "notes.csv"
 
@@ -29,11 +28,7 @@ CELLS, NOTES = "scores.csv", "notes.csv"
 def _check(study: Study, threads: int) -> Text:
     with collect_notes() as notes:
         origins = Plan.of(study).origins
-    return [
-        *describe_study(study),
-        f"{format_count(len(origins), 'origin')}, from {origins[0]} to {origins[-1]}.",
-        *describe_notes(notes),
-    ]
+    return [*describe_study(study), describe_origins(origins), *describe_notes(notes)]
 
 
 def _run(study: Study, execution: Execution) -> Finished:
@@ -49,10 +44,11 @@ def _run(study: Study, execution: Execution) -> Finished:
         backtest.attrs |= file_attributes(
             "backtest", study.run_file, [*job.notes, *study.all_notes]
         )
+        backtest.attrs |= own_places_attribute(study)
         job.store(backtest)
         hub = plan.replay.surveillance.hub
         job.finish(backtest, partial(_write_files, backtest, by_origin, hub, submissions))
-    return Finished(backtest, lambda: [*describe_backtest(backtest), *describe_notes(job.notes)])
+    return Finished(backtest, lambda: _describe(backtest), lambda: brief_backtest(backtest))
 
 
 def _notes_by_origin(plan: Plan, records: list[Record]) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 from districts import InputError
@@ -24,15 +23,14 @@ from metapop.inference.calibration.results import lay_out_filter_results, lay_ou
 from metapop.inference.forecast.caveats import note_corrections
 from metapop.inference.season_fit import SeasonProblem
 from metapop.inference.season_results import scaling_of
-from metapop.io.inputs.observations import Observations
 from metapop.io.inputs.parameters import OBSERVATION_KEYS
 from metapop.io.inputs.run_file import as_toml
 from metapop.io.outputs.files import write_bytes
 from metapop.io.outputs.labels import note_attributes, stored_notes
 from metapop.io.outputs.netcdf import FORECAST, SEASONS
-from metapop.report.formats import format_count
-from metapop.report.inputs_text import describe_notes
-from metapop.report.text import Text, text_as_json, text_from_json
+from metapop.report.calibration_text import brief_calibration, describe_calibration
+from metapop.report.inputs_text import describe_notes, describe_observations
+from metapop.report.text import Text
 from metapop.scenarios.fitted import keys_drawing_from, still_true, without_its_fit
 from metapop.scenarios.study import Study
 from metapop.studies.epidemic import describe_plan, simulate
@@ -43,6 +41,7 @@ from metapop.studies.seasons import (
     fit_seasons,
     kind_of_fit,
     run_scenarios,
+    word_scenarios,
     write_seasons,
 )
 
@@ -68,23 +67,9 @@ def _check(study: Study, threads: int) -> Text:
     tables = [problem] if isinstance(problem, Problem) else problem.streams
     return [
         *describe_plan(study, threads),
-        *(_describe_observations(one.observed, study) for one in tables),
+        *(describe_observations(one.observed, study) for one in tables),
         *describe_notes(one for one in notes if one not in study.all_notes),
     ]
-
-
-def _describe_observations(observed: Observations, study: Study) -> str:
-    """Say which days the first observation covers, so that a slip shows before the fit."""
-    first = int(np.isfinite(observed.values).any(axis=1).argmax())
-    covered = f"{study.days[observed.first_days[first]]:%A %Y-%m-%d}"
-    if observed.period_days > 1:
-        covered += f" to {study.days[observed.stop_day(first + 1) - 1]:%A %Y-%m-%d}"
-    period = "week" if observed.period_days > 1 else "day"
-    return (
-        f"{len(observed.names):,} series observed over "
-        f"{format_count(observed.observed_periods - first, period)}. "
-        f"The first observation covers {covered}."
-    )
 
 
 def _run(study: Study, execution: Execution) -> Finished:
@@ -108,15 +93,13 @@ def _run(study: Study, execution: Execution) -> Finished:
             write_bytes(_fitted_run_file(calibration, study, folder).encode(), folder / FITTED)
 
         job.finish(calibration, write_files)
-    return Finished(calibration, lambda: _describe(calibration))
+    return Finished(
+        calibration, lambda: _describe(calibration), lambda: brief_calibration(calibration)
+    )
 
 
 def _describe(calibration: xr.Dataset) -> Text:
-    from metapop.report.calibration import describe
-
-    sentences, tables = describe(calibration)
-    scenarios = text_from_json(calibration.attrs.get("scenarios", "[]"))
-    return [*tables, *sentences, *scenarios, *describe_notes(stored_notes(calibration))]
+    return [*describe_calibration(calibration), *describe_notes(stored_notes(calibration))]
 
 
 def _run_smoother(problem: SeasonProblem, job: Job) -> tuple[xr.Dataset, xr.Dataset | None]:
@@ -137,7 +120,7 @@ def _run_smoother(problem: SeasonProblem, job: Job) -> tuple[xr.Dataset, xr.Data
     notes = still_true(stored_notes(calibration), problem.study, seasons)
     scaling = map(Note, seasons.attrs["scaling"].splitlines())
     calibration.attrs |= note_attributes([*notes, *scaling])
-    calibration.attrs["scenarios"] = text_as_json(run_scenarios(problem.study, seasons, job))
+    calibration.attrs |= run_scenarios(problem.study, seasons, job)
     return calibration, seasons
 
 
@@ -157,15 +140,16 @@ def _run_filter(problem: Problem, job: Job) -> xr.Dataset:
         levels, last_pass = run_passes(problem, job.checkpoint(), workers, execution.progress)
         # The forecast holds its few particles, and keeps what calibration.nc needs of each run.
         forecast = Forecast(last_pass)
+    scenarios = {}
     if execution.folder:
-        simulate(forecast, job.inner("forecast")).results.close()
+        scenarios = word_scenarios(simulate(forecast, job.inner("forecast")))
     else:
         with replace(execution, scheduler=None).workers() as workers:
             for _ in workers.in_order(forecast, range(forecast.study.runs)):
                 pass
     diagnostics.warn_if_unidentified(problem, levels)
     diagnostics.warn_if_collapsed(last_pass)
-    return lay_out_filter_results(levels, last_pass, forecast)
+    return lay_out_filter_results(levels, last_pass, forecast).assign_attrs(scenarios)
 
 
 def _fitted_run_file(calibration: xr.Dataset, study: Study, folder: Path) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from districts import InputError
-from districts.notes import Note, collect_notes, notice, repeat_notes
+from districts.notes import collect_notes, notice, repeat_notes
 from metapop.config.hubs import LEVELS
 from metapop.ensemble.execution import Execution
 from metapop.inference.forecast.history import History
@@ -15,17 +15,22 @@ from metapop.inference.forecast.predict import Prediction
 from metapop.inference.forecast.results import lay_out_forecast, peak_table, quantile_table
 from metapop.inference.hub import HUB, hub_table, submission_names, write_submissions
 from metapop.inference.season_fit import Outlook, SeasonProblem
-from metapop.inference.surveillance import DAY, WEEK
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import file_attributes, stored_notes
 from metapop.io.outputs.netcdf import FORECAST_SEASONS
-from metapop.report.formats import format_count
-from metapop.report.inputs_text import describe_notes, describe_study
-from metapop.report.text import Text, text_as_json
+from metapop.report.forecast_text import brief_forecast, describe_forecast
+from metapop.report.inputs_text import describe_history, describe_notes, describe_study
+from metapop.report.text import Text
 from metapop.scenarios.future import refuse_changes_to_the_past
 from metapop.scenarios.study import Study
 from metapop.studies.runner import Finished, Job
-from metapop.studies.seasons import fit_seasons, kind_of_fit, run_scenarios, write_seasons
+from metapop.studies.seasons import (
+    fit_seasons,
+    kind_of_fit,
+    own_places_attribute,
+    run_scenarios,
+    write_seasons,
+)
 
 QUANTILES, PEAKS = "forecast.csv", "peak.csv"
 
@@ -69,13 +74,8 @@ def _check(study: Study, threads: int) -> Text:
     with collect_notes() as notes:
         _, origin, history = read_until_origin(study)
         _season_problem(study, origin, history)
-    weeks = history.first_days
-    return [
-        *describe_study(study),
-        f"{len(history.names):,} series over {format_count(len(weeks), 'week')}, from "
-        f"{weeks[0]:%A %Y-%m-%d} to {weeks[-1] + WEEK - DAY:%A %Y-%m-%d}. The origin is {origin}.",
-        *describe_notes(notes),
-    ]
+    weeks = describe_history(len(history.names), history.first_days, origin)
+    return [*describe_study(study), weeks, *describe_notes(notes)]
 
 
 def _run(study: Study, execution: Execution) -> Finished:
@@ -88,16 +88,15 @@ def _run(study: Study, execution: Execution) -> Finished:
         with execution.workers() as workers:
             prediction = predict_from(surveillance, origin, history, workers)
         forecast = lay_out_forecast(surveillance, origin, history, prediction)
-        seasons, scenarios = None, []
+        seasons = None
         if problem:
             # What the fit has to say bears on scenarios alone, and waits in its file for them.
             with collect_notes(pass_on=len(study.scenarios) > 1) as notes:
                 results = fit_seasons(problem, _outlook(study, history, prediction), job)
             origin_day = max((origin - study.settings.start).days, 0)
             seasons = results.seasons([*job.notes, *notes], origin_day)
-            scenarios = run_scenarios(study, seasons, job)
         forecast.attrs |= file_attributes("forecast", study.run_file, study.all_notes)
-        forecast.attrs["scenarios"] = text_as_json(scenarios)
+        forecast.attrs |= own_places_attribute(study) | run_scenarios(study, seasons, job)
         job.store(forecast)
 
         def write_files(folder: Path) -> None:
@@ -109,15 +108,11 @@ def _run(study: Study, execution: Execution) -> Finished:
                 write_submissions([table], submissions, folder)
 
         job.finish(forecast, write_files)
-    return Finished(forecast, lambda: _describe(forecast, leave_out=study.all_notes))
+    return Finished(forecast, lambda: _describe(forecast), lambda: brief_forecast(forecast))
 
 
-def _describe(forecast: xr.Dataset, leave_out: tuple[Note, ...] = ()) -> Text:
-    from metapop.report.forecast_text import describe_forecast
-
-    # The command leaves the study's own notes, which are mostly on its places, to the page.
-    notes = [one for one in stored_notes(forecast) if one not in leave_out]
-    return [*describe_forecast(forecast), *describe_notes(notes)]
+def _describe(forecast: xr.Dataset) -> Text:
+    return [*describe_forecast(forecast), *describe_notes(stored_notes(forecast))]
 
 
 KIND = kind_of_fit(_check, _run, _describe)

@@ -12,19 +12,14 @@ from metapop.companions.immunity import (
 from metapop.ensemble.execution import SUMMARY, Execution
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import stored_notes
-from metapop.report.formats import format_count
-from metapop.report.inputs_text import describe_notes
+from metapop.report.briefing import Briefing
+from metapop.report.inputs_text import describe_clusters, describe_notes
 from metapop.report.text import Text
 from metapop.studies.runner import Finished, Job, StudyKind
 
 
 def _check(study: ImmunityStudy, threads: int) -> Text:
-    settings = study.settings
-    return [
-        f"{format_count(len(settings.years), 'season')} of "
-        f"{format_count(len(settings.clusters), 'cluster')}; variants: {', '.join(study.variants)}",
-        *describe_notes(study.notes),
-    ]
+    return [describe_clusters(study.settings, study.variants), *describe_notes(study.notes)]
 
 
 def _run(study: ImmunityStudy, execution: Execution) -> Finished:
@@ -40,14 +35,19 @@ def _run(study: ImmunityStudy, execution: Execution) -> Finished:
         job.store(results)
         summary = summary_by_year(results).reset_index()
         job.finish(results, lambda folder: write_csv(summary, folder / SUMMARY))
-    return Finished(results, lambda: _describe(results))
+    return Finished(results, lambda: _describe(results), lambda: _brief(results))
+
+
+def _brief(results: xr.Dataset) -> Briefing:
+    from metapop.report.immunity import brief_immunity
+
+    return brief_immunity(results)
 
 
 def _describe(results: xr.Dataset) -> Text:
-    from metapop.report.immunity import describe
+    from metapop.report.immunity import describe_immunity
 
-    sentences, tables = describe(results)
-    return [*tables, *sentences, *describe_notes(stored_notes(results))]
+    return [*describe_immunity(results), *describe_notes(stored_notes(results))]
 
 
 KIND = StudyKind(load=load_immunity, check=_check, run=_run, describe=_describe)

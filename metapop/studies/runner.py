@@ -45,7 +45,7 @@ class Finished(NamedTuple):
 
     results: xr.Dataset
     describe: Callable[[], Text]  # in full
-    brief: Callable[[], Briefing] | None = None
+    brief: Callable[[], Briefing]
 
 
 @dataclass(frozen=True)

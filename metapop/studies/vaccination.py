@@ -9,13 +9,11 @@ from metapop.ensemble.estimate import round_down
 from metapop.ensemble.execution import COMPARISON, Execution
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import stored_notes
-from metapop.report.formats import format_count
-from metapop.report.inputs_text import describe_estimate, describe_notes
+from metapop.report.briefing import Briefing
+from metapop.report.inputs_text import describe_estimate, describe_notes, describe_strategies
 from metapop.report.text import Text
 from metapop.scenarios.size import require_memory
 from metapop.studies.runner import Finished, Job, StudyKind
-
-_UNIT = "Simulated infections a year per 100,000. In brackets: the 95% Monte Carlo interval."
 
 
 def _require_room(study: VaccinationStudy, threads: int) -> None:
@@ -30,11 +28,8 @@ def _require_room(study: VaccinationStudy, threads: int) -> None:
 
 def _check(study: VaccinationStudy, threads: int) -> Text:
     _require_room(study, threads)
-    settings = study.simulation.settings
     return [
-        f"{format_count(settings.runs, 'run')} of "
-        f"{format_count(len(settings.strategies), 'strategy')}: "
-        f"{settings.people:,} people, {settings.run_in_years} + {settings.years} years",
+        describe_strategies(study.simulation.settings),
         *describe_notes(stored_notes(study.frame)),
         describe_estimate("It", study.estimate(threads), threads),
     ]
@@ -46,7 +41,13 @@ def _run(study: VaccinationStudy, execution: Execution) -> Finished:
         job.claim()
         results = job.simulate(study.simulation, study.frame, VARIABLES)
         job.finish(results, lambda folder: write_csv(prevented_table(results), folder / COMPARISON))
-    return Finished(results, lambda: _describe(results))
+    return Finished(results, lambda: _describe(results), lambda: _brief(results))
+
+
+def _brief(results: xr.Dataset) -> Briefing:
+    from metapop.report.vaccination import brief_vaccination
+
+    return brief_vaccination(results)
 
 
 def _compare(results: xr.Dataset, against: str | None) -> tuple[pd.DataFrame, Finished]:
@@ -54,10 +55,9 @@ def _compare(results: xr.Dataset, against: str | None) -> tuple[pd.DataFrame, Fi
 
 
 def _describe(results: xr.Dataset, against: str | None = None) -> Text:
-    from metapop.report.vaccination import describe
+    from metapop.report.vaccination import describe_vaccination
 
-    sentences, tables = describe(results, against)
-    return [*tables, _UNIT, *sentences, *describe_notes(stored_notes(results))]
+    return [*describe_vaccination(results, against), *describe_notes(stored_notes(results))]
 
 
 KIND = StudyKind(

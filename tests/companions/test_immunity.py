@@ -217,7 +217,7 @@ def test_a_fit_recovers_known_parameters_from_simulated_serology(cli, tmp_path):
     }
     keys["fit"] = {"observed": "simulated.csv", "parameters": parameters, "steps": 600, "chains": 3}
     (tmp_path / "fit.toml").write_text(as_toml(keys))
-    code, printed, _ = cli("immunity", "fit.toml", "--out", "out")
+    code, printed, _ = cli("immunity", "fit.toml", "--out", "out", "--verbose")
     assert code == 0
     assert "R-hat" in printed
     with metapop.open_results("out") as results:

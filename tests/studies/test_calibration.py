@@ -343,8 +343,16 @@ def test_a_forecast_branches_from_the_last_observed_week(simulated, tmp_path):
     assert str(results["closed"][2, 0, :, 0].idxmax().values)[:10] == "2008-12-22"
     low, high = found["forecast"][0, :, 9, 0].quantile([0, 1])
     assert low < pd.read_csv(simulated)["count"][9] < high < 5 * low
-    assert "This is a forecast from 2008-12-21" in (tmp_path / "forecast/report.html").read_text()
-    assert "particle filter" in (tmp_path / "calibration.html").read_text()
+    page = (tmp_path / "forecast/report.html").read_text()
+    assert "This is a forecast from 2008-12-21" in page
+    assert "Every input is taken as known" not in page
+    # R is proportional to beta, so this shows that each run stored the value that it ran with.
+    betas = results["drawn"].sel(input="disease.beta").to_numpy()
+    assert np.ptp(betas) > 0
+    np.testing.assert_allclose(found["r"] / betas, found["r"][0].item() / betas[0], rtol=1e-2)
+    page = (tmp_path / "calibration.html").read_text()
+    assert "particle filter" in page
+    assert "1. " in page.partition("Simulated scenarios")[2].partition("</section>")[0]
 
     results.close()
     search = study_of(TOWN, **job_keys(simulated, levels=2))
@@ -409,7 +417,7 @@ def test_the_papers_set_up_from_the_command_line(cli, tmp_path, monkeypatch):
     np.testing.assert_allclose(first.expected().sum(axis=1), [curve[0], 2 * curve[0], 0])
     np.testing.assert_allclose(later.expected().sum(axis=1), [0, 0, 3 * curve[0]])
 
-    code, printed, _ = cli("calibrate", "run.toml", "--out", "fit")
+    code, printed, _ = cli("calibrate", "run.toml", "--out", "fit", "--verbose")
     assert (code, "not a posterior" in printed) == (0, True)
     found = metapop.open_results("fit")
     assert list(found["series"].values[found["is_fitted"]]) == ["Hill"]
@@ -417,7 +425,7 @@ def test_the_papers_set_up_from_the_command_line(cli, tmp_path, monkeypatch):
         dict(zip(found["series"].values, found["series_patch"].values, strict=True))["Port"] == "2A"
     )
     page = (tmp_path / "fit/calibration.html").read_text()
-    assert ("Boxplots of the peak" in page, "Map of the median peak" in page) == (True, True)
+    assert ("simulated one, by series" in page, "simulated one, by place" in page) == (True, True)
     assert page.index("<h2>The fit") < page.index("<h2>Assumptions") < page.index("<li>")
     assert cli("calibrate", "run.toml", "--out", "fit")[0] == 2
 

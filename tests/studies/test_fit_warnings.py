@@ -8,7 +8,8 @@ from helpers import study_of, towns
 import metapop
 from metapop import InputError
 from metapop.inference.calibration.problem import Problem
-from metapop.report.calibration import describe, write_calibration_report
+from metapop.report.calibration import write_calibration_report
+from metapop.report.calibration_text import fit_tables
 
 TOWNS = towns(a=(50_000, 150_000), b=(50_000, 150_000))
 KEYS = {"seeding": {"prevalence": 1e-4}, "model": {"stochastic": False}, "end": "2009-04-19"}
@@ -41,12 +42,14 @@ def test_a_fit_shows_its_reporting_background_r_and_attack_rate(options, tmp_pat
     found = fit({"all": 0.2 * rates + 40}, options)
     assert found["reporting"].item() == pytest.approx(0.2, rel=0.1)
     assert found["background"].item() == pytest.approx(40, rel=0.25)
-    assert found["r"].item() == pytest.approx(truth["r"].item(), rel=0.02)
-    assert found["attack_rate"].item() == pytest.approx(rates.sum() / 100_000, rel=0.03)
+    assert (found.sizes["run"] > 1) == (options != SEARCH)  # particles differ, even without chance
+    r, attack_rate = (found[name].median().item() for name in ("r", "attack_rate"))
+    assert r == pytest.approx(truth["r"].item(), rel=0.02)
+    assert attack_rate == pytest.approx(rates.sum() / 100_000, rel=0.03)
     assert "Check" not in found.attrs["warnings"]
 
-    shown = [row[1] for row in describe(found).tables[1].rows]
-    assert shown[2:] == [f"{found['r'].item():.2f}", f"{found['attack_rate'].item():.1%}"]
+    shown = [row[1] for row in fit_tables(found)["What the fit implies"].rows]
+    assert shown[2:] == [f"{r:.2f}", f"{attack_rate:.1%}"]
     write_calibration_report(found, tmp_path / "fit.html")
     assert "Reporting share, of infections" in (tmp_path / "fit.html").read_text()
 

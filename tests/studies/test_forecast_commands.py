@@ -237,7 +237,7 @@ def test_the_command_writes_every_file(cli, tmp_path):
     Path("run.toml").write_text(text)
     assert "ready for `metapop forecast`" in cli("check", "run.toml")[1]
     Path("run.toml").write_text(text + '[forecast]\nhub = "respicast"\n')
-    code, printed, _ = cli("forecast", "run.toml", "--out", "out")
+    code, printed, _ = cli("forecast", "run.toml", "--out", "out", "--verbose")
     assert code == 0
     assert "The origin is taken as 2024-01-10" in printed
 

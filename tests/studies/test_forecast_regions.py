@@ -148,7 +148,7 @@ def test_the_total_is_near_the_regions_sum_and_leads_the_page(folder):
     table = pd.read_csv(folder / "forecast.csv").query("quantile == 0.5 and horizon <= 4")
     medians = table.pivot(index="horizon", columns="series", values="value")
     np.testing.assert_allclose(medians["all"], medians[list(HEIGHTS)].sum(axis=1), rtol=0.15)
-    assert "all: The likeliest peak" in (folder / "forecast.html").read_text()
+    assert "All places: The likeliest peak" in (folder / "forecast.html").read_text()
 
 
 def test_the_map_shows_each_regions_median_rate_a_week_ahead(folder, cli):

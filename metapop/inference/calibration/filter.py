@@ -34,6 +34,7 @@ from metapop.ensemble.simulation import Simulation, stack_records
 from metapop.ensemble.workers import Workers, show_progress
 from metapop.inference.calibration.problem import Fit, Level, Problem, attack_rate, starting_r
 from metapop.inference.particles import Particles, effective_size, resample
+from metapop.io.inputs.parameters import ParameterSample
 from metapop.io.outputs.journal import Checkpoint
 from metapop.io.outputs.netcdf import Record
 from metapop.scenarios.future import (
@@ -374,21 +375,27 @@ class Forecast(Simulation):
                 "and a rule that a scenario changes starts afresh."
             )
         uncertainty = about_the_future(problem.study.uncertainty)
+        medians = problem.space.model_values(level.median)
+        runs = fitted.settings.runs if medians or uncertainty else fitted.runs
+        self._problem = problem
+        self._particles = resample(level.weights, runs, problem.rng())  # [run]
+        self._points = level.points[self._particles]
+        if medians:
+            values = problem.space.each_model_values(self._points)
+            weights = np.full(runs, 1 / runs)
+            drawn = ParameterSample(values, weights, medians, in_turn=True)
+            uncertainty = replace(uncertainty, fitted=drawn)
         notes = (*fitted.all_notes, Note(note))
         super().__init__(replace(fitted, all_notes=notes, uncertainty=uncertainty))
-        self._problem = problem
-        self._particles = resample(level.weights, fitted.runs, problem.rng())  # [run]
-        self._points = level.points[self._particles]
         self._epidemics = last_pass.epidemics(self._particles.tolist())
         # [scenario, run, period, series]
-        self._infections = np.zeros((len(fitted.scenarios), fitted.runs, *observed.values.shape))
+        self._infections = np.zeros((len(fitted.scenarios), runs, *observed.values.shape))
         self._median = level.median
-        self._r = np.zeros(fitted.runs)  # like the attack rate, the baseline's
-        self._attack_rate = np.zeros(fitted.runs)
+        self._r = np.zeros(runs)  # like the attack rate, the baseline's
+        self._attack_rate = np.zeros(runs)
 
     def __call__(self, run: int) -> Record:
-        values = self._problem.space.model_values(self._points[run])
-        values |= self.study.uncertainty.values_of(run)
+        values = self.study.uncertainty.values_of(run)
         simulation = Simulation(self._problem.study.with_values(values))
         particle = self._epidemics[self._particles[run]]
         records = []

@@ -265,5 +265,6 @@ def lay_out_backtest(plan: Plan, records: list[Record]) -> xr.Dataset:
         tell = warn if unscored.sum() == is_made.sum() else note
         tell(f"Cells with no truth are not scored: {unscored.sum():,} of {is_made.sum():,}.")
     backtest = xr.Dataset(variables, coordinates, {"title": "Past forecasts and their scores"})
+    backtest.attrs["hub"] = surveillance.hub.name if surveillance.hub else ""
     backtest = backtest.merge(plan.peak_scores(records), combine_attrs="override")
     return backtest.isel(series=is_made.any(axis=(0, 1)))

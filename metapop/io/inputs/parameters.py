@@ -49,6 +49,7 @@ class ParameterSample:
     seasons: xr.Dataset = field(default_factory=xr.Dataset)
     best: dict[str, float] | None = None  # what fitted.toml takes, if the file tells
     run_file: str = ""  # the fit's own, written out in full
+    in_turn: bool = False  # whether there is a particle for each run, drawn already
 
     @classmethod
     def of(cls, calibration: xr.Dataset, scaling: xr.Dataset | None = None) -> Self:
@@ -84,7 +85,7 @@ class ParameterSample:
 
     def position(self, seed: int, run: int) -> int:
         """Return which particle a run takes. Seasons weigh the same, so they are taken in turn."""
-        if self.has_seasons:
+        if self.in_turn or self.has_seasons:
             return run % len(self.particles)
         rng = generator(run_stream(seed, run), Purpose.PARAMETERS)
         return int(rng.choice(len(self.particles), p=self.weights))
