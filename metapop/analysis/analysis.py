@@ -1,6 +1,6 @@
 """The tables that figures, maps and the report share, each computed once."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -19,13 +19,12 @@ from metapop.analysis.measures import (
     run_batches,
     total_labels,
 )
-from metapop.analysis.outcomes import OutcomeSeries, outcome_series, size_column
+from metapop.analysis.outcomes import INFECTIONS, OutcomeSeries, outcome_series, size_column
 from metapop.analysis.premises import Premises
-from metapop.analysis.quantiles import BANDS, median, quantiles
+from metapop.analysis.quantiles import median
 from metapop.analysis.required import require_parts
 from metapop.analysis.summary import summary_table
 from metapop.analysis.typical import most_typical
-from metapop.core.cache import Cache
 from metapop.core.labels import ALL, BASELINE
 
 _MONDAY = 0
@@ -45,9 +44,6 @@ class Analysis:
         require_parts(results, "metapop run", ["incidence"], ["level", "credit"])
         self.measures = measures or Measures(results)
         self.against = against  # in `comparison`
-        self._cache = Cache()
-        # Bound here, so that the cache's keys need not cover the contents of the results.
-        self._compute_weekly = partial(_weekly_incidence, results)
 
     @classmethod
     def of(cls, results: "xr.Dataset | Self", disease: str = ALL) -> "Analysis":
@@ -159,7 +155,8 @@ class Analysis:
         names = sorted(self.scenarios, key=lambda name: name != self.against)
         days = peak_days(self.measures[names[0]])[:, 0, 0].to_numpy()
         heights = [self.measures[name]["peak_height"][:, 0, 0].to_numpy().copy() for name in names]
-        return most_typical(days, np.array(heights))
+        weeks = [self.outcome_curve(INFECTIONS, name, ALL, None) for name in names]
+        return most_typical(days, np.array(heights), np.max(weeks, axis=2))
 
     def typical_weeks(self, scenario: str, age: str) -> xr.DataArray:
         """Return the share infected in each calendar week of the typical run, as [week, patch].
@@ -167,37 +164,50 @@ class Analysis:
         Patch 0 is the total. `week` is its first simulated day, and `days` counts such days.
         """
         self.check(scenario, age)
-        run = self.results.isel(run=[self.typical_run])
-        return _weekly_incidence(run, scenario, age).sel(quantile=0.5, drop=True)
-
-    def weekly(self, scenario: str, age: str) -> xr.DataArray:
-        """Return the share infected in each calendar week, as [quantile, week, patch].
-
-        Patch 0 is the total. `week` is its first simulated day, and `days` counts such days.
-        """
-        self.check(scenario, age)
-        return self._cache.call(self._compute_weekly, scenario, age)
+        ages = slice(None) if age == ALL else [age]
+        run = self.results.isel(run=self.typical_run).sel(scenario=scenario, age=ages)
+        time = run.indexes["time"]
+        starts = _week_starts(time)
+        infections = np.add.reduceat(run["incidence"].to_numpy().sum(axis=2, dtype=float), starts)
+        infections = np.insert(infections, 0, infections.sum(axis=1), axis=1)
+        people = run["population"].sum("age").to_numpy()
+        people = np.insert(people, 0, people.sum())
+        labels = total_labels(run)
+        return xr.DataArray(
+            infections / np.where(people > 0, people, np.nan),
+            coords={
+                "week": time[starts].to_numpy(),
+                "days": ("week", np.add.reduceat(run["days"].to_numpy(), starts)),
+                "patch": labels["patch"],
+                "name": labels["name"],
+            },
+            dims=("week", "patch"),
+        )
 
     def outcome_curve(
-        self, series: OutcomeSeries, scenario: str, age: str, patch: str | None
+        self,
+        series: OutcomeSeries,
+        scenario: str,
+        age: str,
+        patch: str | None,
+        runs: list[int] | None = None,
     ) -> xr.DataArray:
-        """Return an outcome in people, as [quantile, time], for one patch or for all together.
+        """Return some runs' outcome in people, as [run, time], for one patch or for all together.
 
-        Occupancy is dated at the end of each period. Events are summed over each calendar week,
-        and dated at its middle. The coordinate `mean` is over runs.
+        `runs` are positions, by default all. Occupancy is dated at the end of each period. Events
+        are summed over each calendar week, and dated at its middle.
         """
         self.check(scenario, age)
+        runs = runs or list(range(self.results.sizes["run"]))
         if age == ALL and patch is None:
-            counts = self.measures.outcome_curves(scenario, series)
+            counts = self.measures.outcome_curves(scenario, series)[runs]
         else:
-            runs = self.results[series.variable].sel(scenario=scenario)
-            if age != ALL:
-                runs = runs.sel(age=[age])
-            if patch is not None:
-                runs = runs.sel(patch=[patch])
-            counts = np.concatenate(
-                [batch.sum(axis=(2, 3), dtype=float) for batch in run_batches(runs)]
+            chosen = self.results[series.variable].sel(
+                scenario=scenario,
+                age=slice(None) if age == ALL else [age],
+                patch=slice(None) if patch is None else [patch],
             )
+            counts = np.array([chosen[run].to_numpy().sum((1, 2), dtype=float) for run in runs])
         time = self.results.indexes["time"]
         days = self.results["days"].to_numpy()
         if series.is_occupancy:
@@ -207,16 +217,8 @@ class Analysis:
             counts = np.add.reduceat(counts, starts, axis=1)
             days = np.add.reduceat(days, starts)
             dates = time[starts] + pd.to_timedelta(days / 2, unit="D")
-        return xr.DataArray(
-            quantiles(counts, BANDS),
-            coords={
-                "quantile": list(BANDS),
-                "time": dates.to_numpy(),
-                "days": ("time", days),
-                "mean": ("time", counts.mean(axis=0)),
-            },
-            dims=("quantile", "time"),
-        )
+        coords = {"time": dates.to_numpy(), "days": ("time", days)}
+        return xr.DataArray(counts, coords, dims=("run", "time"))
 
 
 Results = xr.Dataset | Analysis
@@ -228,38 +230,3 @@ def _sum_over_time(runs: xr.DataArray) -> np.ndarray:
 
 def _week_starts(time: pd.DatetimeIndex) -> np.ndarray:
     return np.flatnonzero((time.day_of_week == _MONDAY) | (time == time[0]))
-
-
-def _sum_weeks(runs: np.ndarray, week_starts: np.ndarray) -> np.ndarray:
-    """Sum [run, time, ...] to [run, week, ...], four times as fast as `np.add.reduceat`."""
-    weeks = np.split(runs, week_starts[1:], axis=1)
-    return np.stack([week.sum(axis=1) for week in weeks], axis=1)
-
-
-def _weekly_incidence(results: xr.Dataset, scenario: str, age: str) -> xr.DataArray:
-    results = results.sel(scenario=scenario)
-    if age != ALL:
-        results = results.sel(age=[age])
-    time = results.indexes["time"]
-    week_starts = _week_starts(time)
-    infections = np.concatenate(  # [run, week, patch]
-        [
-            _sum_weeks(batch, week_starts).sum(axis=3, dtype=np.float32)
-            for batch in run_batches(results["incidence"])
-        ]
-    )
-    infections = np.insert(infections, 0, infections.sum(axis=2), axis=2)
-    people = results["population"].sum("age").to_numpy()
-    people = np.insert(people, 0, people.sum()).astype(np.float32)
-    labels = total_labels(results)
-    return xr.DataArray(
-        quantiles(infections, BANDS) / np.where(people > 0, people, np.nan),
-        coords={
-            "quantile": list(BANDS),
-            "week": time[week_starts].to_numpy(),
-            "days": ("week", np.add.reduceat(results["days"].to_numpy(), week_starts)),
-            "patch": labels["patch"],
-            "name": labels["name"],
-        },
-        dims=("quantile", "week", "patch"),
-    )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from districts.errors import InputError, refuse
 from metapop.analysis.arrival import arrival_above, find_arrivals
-from metapop.analysis.outcomes import OutcomeSeries, outcome_series, size_column
+from metapop.analysis.outcomes import INFECTIONS, OutcomeSeries, outcome_series, size_column
 from metapop.analysis.required import require_parts
 from metapop.analysis.run_store import RunStore
 from metapop.core.jit import compiled
@@ -118,6 +118,7 @@ class Measures:
         curves = np.zeros((len(self._days), *self._population.shape))
         _add_with_totals(incidence, curves)
         total_curve = curves[:, 0, 0]
+        self._outcome_curves.write((self.scenarios[scenario], INFECTIONS), run, total_curve)
         self._unfinished[scenario, run] = (
             total_curve[self._last_week].sum() > UNFINISHED_ABOVE * total_curve.sum()
         )

@@ -45,6 +45,9 @@ class OutcomeSeries(NamedTuple):
         return as_title(self.outcome)
 
 
+INFECTIONS = OutcomeSeries("incidence", is_occupancy=False)  # to follow them like an outcome
+
+
 def in_words(name: str) -> str:
     """Return an outcome's name as it reads in a sentence."""
     return " ".join(word.upper() if word in _ACRONYMS else word for word in name.split("_"))

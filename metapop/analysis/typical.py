@@ -8,29 +8,32 @@ import numpy as np
 
 from districts.arrays import Floats
 
-_EFFECT_WEIGHT = 3  # a wrong effect misleads more than a season that is a little early or large
+_EFFECT_WEIGHT = 2  # a wrong effect misleads more than a season that is a little early or large
 
 
-def most_typical(days: Floats, heights: Floats) -> int:
-    """Return the run nearest the medians of the baseline's peak and of the changes in its height.
+def most_typical(days: Floats, heights: Floats, drawn: Floats) -> int:
+    """Return the run nearest the baseline's median peak, and the tables' changes in its height.
 
     Args:
         days: The day of the baseline's peak, by run; NaN where it died out.
-        heights: The height of the peak, as [scenario, run], the baseline first.
+        heights: The peak as the tables measure it, as [scenario, run], the baseline first.
+        drawn: Likewise the highest calendar week, which a peak on a Monday lowers.
     """
     runs = np.flatnonzero(~np.isnan(days))
     if not len(runs):
         return 0
-    baseline = heights[0, runs]
-    distance = _off_centre(days[None, runs]) + _off_centre(baseline[None])
-    distance += _EFFECT_WEIGHT**2 * _off_centre(heights[:, runs] / baseline)
+    medians = np.median(heights[:, runs], axis=1, keepdims=True)
+    # Scenarios share one scale, so that one with next to no effect has next to no say.
+    errors = np.abs(drawn[:, runs] / drawn[0, runs] - medians / medians[0])
+    distance = (
+        _squared(days[runs] - np.median(days[runs]))
+        + _squared(heights[0, runs] - medians[0])
+        + _squared(errors.max(axis=0)) * _EFFECT_WEIGHT**2
+    )
     return int(runs[distance.argmin()])
 
 
-def _off_centre(values: Floats) -> Floats:
-    """From [series, run] to each run's worst squared distance from a median, where 1 is usual.
-
-    The series share one scale, so that a scenario with next to no effect has next to no say.
-    """
-    distance = np.abs(values - np.median(values, axis=1, keepdims=True)).max(axis=0)
-    return (distance / (np.median(distance) or distance.max() or 1)) ** 2
+def _squared(errors: Floats) -> Floats:
+    """Return squared errors, in units of the usual one."""
+    errors = np.abs(errors)
+    return (errors / (np.median(errors) or errors.max() or 1)) ** 2

@@ -1,5 +1,6 @@
-"""Curves of weekly incidence, and of outcomes."""
+"""Curves of weekly incidence and of outcomes. Each line is one whole season."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -8,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -16,23 +18,32 @@ from districts.arguments import checked
 from districts.arrays import Floats
 from districts.errors import suggest
 from metapop.analysis.analysis import Analysis, Results
-from metapop.analysis.measures import PER_100K, WEEK_DAYS, run_batches
-from metapop.analysis.outcomes import OutcomeSeries, as_title, in_words, outcome_series
+from metapop.analysis.measures import PER_100K, WEEK_DAYS
+from metapop.analysis.outcomes import INFECTIONS, OutcomeSeries, as_title, in_words, outcome_series
 from metapop.core.labels import ALL
 from metapop.report import style
-from metapop.report.charts import draw_bands, label_dates
+from metapop.report.charts import label_dates
 from metapop.report.style import (
     GREEN,
     INK,
     PALE_BLUE,
     PINK,
     SCENARIO_COLOURS,
+    TEXT,
     escape_text,
     legend_above,
     tidy,
 )
 
-INFECTIONS = OutcomeSeries("incidence", is_occupancy=False)  # to draw them like an outcome
+_SEASONS_BEHIND = 30  # thin lines in a chart, shared among its scenarios
+_OPTION_WORDS = {
+    r"start=([\d-]+)": r"from \1",
+    r"days=1": "1 day",
+    r"days=(\d+)": r"\1 days",
+    r"school_days=1": "1 school day",
+    r"school_days=(\d+)": r"\1 school days",
+    r"(above|by|ages|coverage)=([^ ,]+)": r"\1 \2",
+}
 # By the variable that counts their days: the legend's words and the colour.
 _POLICIES = {"closed": ("Closures", GREEN), "intervened": ("Interventions", PINK)}
 
@@ -47,12 +58,12 @@ def plot_incidence(
     disease: str = "all",
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot weekly incidence: the median, and bands that hold 50% and 95% of runs.
+    """Plot weekly incidence in a typical run, the same in each scenario, over a sample of others.
 
     Args:
         results: The results of `run`.
         scenarios: One to six names. The holidays, closures and interventions of the last are
-            shaded, more darkly the more people and runs they apply to.
+            shaded as in the typical run, more darkly the more people they apply to.
         patch: A code or name. By default all patches are added up.
         age: An age class, or "all".
         disease: One of [diseases], or "all" for their total.
@@ -65,28 +76,8 @@ def plot_incidence(
         >>> ax = report.plot_incidence(results, ["baseline", "shut"], patch="Brussels")
     """
     analysis = Analysis.of(results, disease)
-    scenarios = _scenarios_for_one_chart(scenarios)
-    column = 0  # the total over patches
-    if patch is not None:
-        patch = _patch_code(analysis, patch)
-        column = analysis.results.indexes["patch"].get_loc(patch) + 1
-    ax = ax or style.pyplot_figure(6.5, 3.4).subplots()
-    legend: dict[str, Line2D | Patch] = {}
-    for name, colour in zip(scenarios, SCENARIO_COLOURS, strict=False):
-        weekly = analysis.weekly(name, age)[:, :, column]
-        is_whole = weekly["days"] == WEEK_DAYS
-        if is_whole.any():  # a part of a week would look like a dip
-            weekly = weekly[:, is_whole]
-        middle = weekly.indexes["week"] + pd.to_timedelta(weekly["days"].values / 2, unit="D")
-        legend[escape_text(name, 26)] = draw_bands(ax, middle, weekly.to_numpy() * PER_100K, colour)
-    legend |= _bands_legend(analysis)
-    legend |= _shade_periods(ax, analysis.results.sel(scenario=scenarios[-1]), patch)
-    _add_legend(ax, legend)
-
-    label_dates(ax)
-    ax.set_ylabel(analysis.label("Infections per 100,000 a week", age))
-    tidy(ax)
-    return ax
+    names = _scenarios_for_one_chart(scenarios)
+    return draw_seasons(ax, analysis, INFECTIONS, names, patch=patch, age=age)
 
 
 @checked
@@ -100,13 +91,13 @@ def plot_outcome(
     disease: str = "all",
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot an outcome in people: the median, and bands that hold 50% and 95% of runs.
+    """Plot an outcome in people, in the same runs as `plot_incidence`.
 
     Args:
         results: The results of `run`.
         name: An outcome, such as "admissions", for its events in each week; or an occupancy,
             such as "admissions_occupancy".
-        scenarios: One to six names.
+        scenarios: One to six names. The holidays and measures of the first are shaded.
         patch: A code or name. By default all patches are added up.
         age: An age class, or "all".
         disease: One of [diseases], or "all" for their total.
@@ -122,37 +113,113 @@ def plot_outcome(
     known = {series.variable: series for series in outcome_series(analysis.results)}
     if name not in known:
         raise InputError(f"the results have no outcome {name!r}. {suggest(name, known)}")
-    series = known[name]
-    scenarios = _scenarios_for_one_chart(scenarios)
-    if patch is not None:
-        patch = _patch_code(analysis, patch)
-    ax = ax or style.pyplot_figure(6.5, 3.4).subplots()
-    legend: dict[str, Line2D | Patch] = {}
-    for scenario, colour in zip(scenarios, SCENARIO_COLOURS, strict=False):
-        curve = _whole_weeks(analysis.outcome_curve(series, scenario, age, patch), series)
-        line = draw_bands(ax, curve.indexes["time"], curve.to_numpy(), colour)
-        legend[escape_text(scenario, 26)] = line
-    _add_legend(ax, legend | _bands_legend(analysis))
+    names = _scenarios_for_one_chart(scenarios)
+    return draw_seasons(ax, analysis, known[name], names, patch=patch, age=age)
 
+
+def draw_seasons(
+    ax: Axes | None,
+    analysis: Analysis,
+    series: OutcomeSeries,
+    scenarios: list[str],
+    *,
+    patch: str | None = None,
+    age: str = ALL,
+    top: float = 0,
+) -> Axes:
+    """Draw each scenario's typical run over other runs, on a scale that reaches at least `top`."""
+    patch = None if patch is None else _patch_code(analysis, patch)
+    curves = seasons(analysis, series, scenarios, patch, age)
+    ax = ax or style.pyplot_figure(6.5, 3.4).subplots()
+    for (name, runs), colour in zip(curves.items(), SCENARIO_COLOURS, strict=False):
+        days = runs.indexes["time"]
+        marker = "o" if len(days) < 3 else ""
+        line = ax.plot(days, runs[0], color=colour, lw=2, marker=marker, zorder=3)[0]
+        line.set_label(escape_text(plain_name(name), 22))
+        others = [np.column_stack([dates.date2num(days), run]) for run in runs.to_numpy()[1:]]
+        ax.add_collection(LineCollection(others, color=colour, alpha=0.2, linewidth=0.6))
+    legend: dict[str, Line2D | Patch] = {}
+    if analysis.results.sizes["run"] > 1:
+        legend["A typical season"] = Line2D([], [], color=INK, lw=2)
+        legend["Other seasons"] = Line2D([], [], color=INK, lw=0.6, alpha=0.4)
+    shaded = analysis.results.sel(scenario=scenarios[-1 if series == INFECTIONS else 0])
+    legend |= _shade_periods(ax, shaded.isel(run=analysis.typical_run), patch)
+    _add_legend(ax, legend)
+    ax.autoscale(axis="y")
     label_dates(ax)
-    ax.set_ylabel(escape_text(analysis.label(_axis_title(series), age), 40))
+    ax.set_ylim(top=max(top, ax.get_ylim()[1]))
+    _name_at_peaks(ax, list(ax.lines)[-len(curves) :])
+    title = "Infections per 100,000 a week" if series == INFECTIONS else curve_title(series)
+    ax.set_ylabel(escape_text(analysis.label(title, age), 40))
     tidy(ax)
     return ax
 
 
+def seasons(
+    analysis: Analysis,
+    series: OutcomeSeries,
+    scenarios: list[str],
+    patch: str | None = None,
+    age: str = ALL,
+) -> dict[str, xr.DataArray]:
+    """Return the [run, time] that a chart shows of each scenario, the typical run first."""
+    others = [run for run in range(analysis.results.sizes["run"]) if run != analysis.typical_run]
+    runs = [analysis.typical_run, *others[: _SEASONS_BEHIND // len(scenarios)]]
+    curves = {
+        name: _whole_weeks(analysis.outcome_curve(series, name, age, patch, runs), series)
+        for name in scenarios
+    }
+    if series != INFECTIONS:
+        return curves
+    people = analysis.results["population"].sel(
+        age=slice(None) if age == ALL else age, patch=slice(None) if patch is None else patch
+    )
+    return {name: one * PER_100K / (people.sum().item() or np.nan) for name, one in curves.items()}
+
+
+def _name_at_peaks(ax: Axes, lines: list[Line2D]) -> None:
+    """Name lines down the right side, each as near the height of its peak as the others allow."""
+    peaks = {line: max(line.get_xydata(), key=lambda point: point[1]) for line in lines}  # type: ignore[arg-type]
+    # Heights are shares of the axes', of which the layout has yet to take a little.
+    text_height = 1.5 * TEXT / 72 * ax.figure.dpi / ax.bbox.height
+    floor = 0.0
+    for line in sorted(lines, key=lambda line: peaks[line][1]):
+        name, colour = str(line.get_label()), line.get_color()
+        half = text_height * (1 + name.count("\n")) / 2
+        middle = max(floor + half, peaks[line][1] / ax.get_ylim()[1])
+        floor = middle + half
+        ax.annotate(
+            name,
+            tuple(peaks[line]),
+            (1.02, middle),
+            textcoords="axes fraction",
+            va="center",
+            fontsize=TEXT,
+            color=colour,
+            arrowprops={
+                "arrowstyle": "-",
+                "color": colour,
+                "lw": 0.7,
+                "ls": ":",
+                "relpos": (0, 0.5),
+            },
+        )
+
+
 def draw_diseases(ax: Axes, analysis: Analysis, series: OutcomeSeries, scenario: str) -> Axes:
-    """Stack the diseases' means over runs, which unlike medians add up to the total's."""
+    """Stack the diseases in the run that is typical of their total."""
     legend: dict[str, Line2D | Patch] = {}
     below = np.zeros(1)
     for (name, one), colour in zip(analysis.diseases.items(), style.COLOURS, strict=False):
         if series == INFECTIONS or series in outcome_series(one.results):
-            curve = _whole_weeks(one.outcome_curve(series, scenario, ALL, None), series)
-            top = below + curve["mean"].to_numpy()
+            runs = one.outcome_curve(series, scenario, ALL, None, [analysis.typical_run])
+            curve = _whole_weeks(runs, series)[0]
+            top = below + curve.to_numpy()
             ax.fill_between(curve.indexes["time"], below, top, color=colour, linewidth=0)
             legend[escape_text(name, 26)], below = Patch(color=colour, lw=0), top
     _add_legend(ax, legend)
     label_dates(ax)
-    ax.set_ylabel(escape_text(f"{_axis_title(series)}: {scenario}", 40))
+    ax.set_ylabel(escape_text(curve_title(series), 40))
     tidy(ax)
     return ax
 
@@ -163,10 +230,19 @@ def _whole_weeks(curve: xr.DataArray, series: OutcomeSeries) -> xr.DataArray:
     return curve[:, is_whole] if not series.is_occupancy and is_whole.any() else curve
 
 
-def _axis_title(series: OutcomeSeries) -> str:
-    if series.is_occupancy:
-        return f"Occupancy by {in_words(series.outcome)}"
-    return "Infections a week" if series == INFECTIONS else f"{as_title(series.outcome)} a week"
+def curve_title(series: OutcomeSeries) -> str:
+    """Return what a curve of a series counts."""
+    if not series.is_occupancy:
+        return "Infections a week" if series == INFECTIONS else f"{as_title(series.outcome)} a week"
+    is_plain = series.outcome == "admissions"
+    return "Beds in use" if is_plain else f"Beds in use for {in_words(series.outcome)}"
+
+
+def plain_name(name: str) -> str:
+    """Return the name of a sweep's option with its commonest `key=value` parts in words."""
+    for pattern, words in _OPTION_WORDS.items():
+        name = re.sub(rf" {pattern}(?=[ ,]|$)", f", {words}", name)
+    return name
 
 
 def _scenarios_for_one_chart(scenarios: Sequence[str] | str) -> list[str]:
@@ -176,15 +252,6 @@ def _scenarios_for_one_chart(scenarios: Sequence[str] | str) -> list[str]:
             f"one chart holds 1 to {len(SCENARIO_COLOURS)} scenarios, not {len(names)}."
         )
     return names
-
-
-def _bands_legend(analysis: Analysis) -> dict[str, Patch]:
-    if analysis.results.sizes["run"] == 1:
-        return {}
-    return {
-        "50% of runs": Patch(color=INK, alpha=0.32, lw=0),
-        "95% of runs": Patch(color=INK, alpha=0.12, lw=0),
-    }
 
 
 def _add_legend(ax: Axes, legend: dict[str, Line2D | Patch]) -> None:
@@ -203,7 +270,7 @@ def _patch_code(analysis: Analysis, patch: str) -> str:
 
 
 def _shade_periods(ax: Axes, results: xr.Dataset, patch: str | None) -> dict[str, Patch]:
-    """Shade one scenario's holidays, closures and interventions, and return their legend."""
+    """Shade one run's holidays, closures and interventions, and return their legend."""
     time = results.indexes["time"]
     edges = time.append(time[-1:] + pd.Timedelta(days=results["days"].values[-1]))
     if patch is None:
@@ -221,8 +288,7 @@ def _shade_periods(ax: Axes, results: xr.Dataset, patch: str | None) -> dict[str
         legend["School holidays"] = Patch(color=PALE_BLUE, lw=0)
     for variable, (label, colour) in _POLICIES.items():
         if variable in results:
-            days = np.sum([batch.sum(axis=0) for batch in run_batches(results[variable])], axis=0)
-            share = share_of(days / results.sizes["run"])
+            share = share_of(results[variable].to_numpy())
             # The root keeps a closure of one small place visible.
             opacity = np.where(share > 0, 0.03 + 0.35 * np.sqrt(share), 0)
             if _shade(ax, edges, opacity, colour):

@@ -215,13 +215,13 @@ def _panel_values(analysis: Analysis, show: str, scenario: str, age: str) -> NDA
         return analysis.arrival(scenario, age, as_delay=show == DELAY)[None]
     if show != "incidence":
         return analysis.medians(scenario, age)[show].to_numpy()[None]
-    weekly = analysis.weekly(scenario, age)
-    per_whole_week = weekly.sel(quantile=0.5) * (WEEK_DAYS / weekly["days"])
+    weekly = analysis.typical_weeks(scenario, age)
+    per_whole_week = weekly * (WEEK_DAYS / weekly["days"])
     return per_whole_week.to_numpy()[:, 1:]  # without the total
 
 
 def _week_titles(analysis: Analysis, scenario: str, age: str) -> list[str]:
-    weekly = analysis.weekly(scenario, age)
+    weekly = analysis.typical_weeks(scenario, age)
     titles = []
     for week, days in zip(weekly.indexes["week"], weekly["days"].values, strict=True):
         title = short_date(week)
@@ -242,6 +242,8 @@ def _describe_basis(analysis: Analysis, show: str, scenarios: list[str]) -> str:
     runs = analysis.results.sizes["run"]
     is_averted = bool(mappable_quantities(analysis.results)[show].averted)
     statistic = "means" if is_averted else "medians"
+    if show == "incidence":
+        statistic = "one typical season out"
     words = "Simulated: one run" if runs == 1 else f"Simulated: {statistic} of {runs:,} runs"
     if premises.drawn:
         words += ", with drawn inputs"

@@ -151,7 +151,7 @@ def plot_weekly_maps(
     disease: str = "all",
     axes: Sequence[Axes] | None = None,
 ) -> list[Axes]:
-    """Draw a small map of incidence for each week, on one scale, but for quiet weeks at the ends.
+    """Map each week's incidence in a typical run, on one scale, but for quiet weeks at the ends.
 
     Args:
         results: The results of `run` or `forecast`.

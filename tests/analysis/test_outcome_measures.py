@@ -90,9 +90,9 @@ def test_the_values_of_maps_and_curves(results):
     assert list(medians["admissions_peak_occupancy"]) == [16 / 1000, 5 / 1000]
     assert analysis.share_averted("jab", "19+", "admissions_total")["B"] == pytest.approx(3 / 800)
     weekly = analysis.outcome_curve(OutcomeSeries("admissions", False), "baseline", "all", None)
-    assert list(weekly.sel(quantile=0.5)) == [20, 5, 0, 0]
+    assert list(weekly.median("run")) == [20, 5, 0, 0]
     beds = analysis.outcome_curve(OutcomeSeries("admissions", True), "baseline", "all", "B")
-    assert beds.sel(quantile=0.5, time="2008-09-12") == 5  # the midnight that ends day 10
+    assert beds.median("run").sel(time="2008-09-12") == 5  # the midnight that ends day 10
 
 
 def test_only_weekly_occupancy_brings_a_warning(results):

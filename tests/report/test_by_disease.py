@@ -92,6 +92,6 @@ def test_the_folder_and_the_check_give_each_disease(tmp_path):
         "vaccinated against b over",
         "a reactive closure watches infections of b",
         "act: b",
-        "stacked: act",
+        "by disease: act",
     ]:
         assert words in page

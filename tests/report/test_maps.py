@@ -14,6 +14,7 @@ from PIL import Image
 import districts
 import metapop
 from metapop import report
+from metapop.analysis.analysis import Analysis
 from metapop.report.atlas import Atlas
 from metapop.report.place_labels import PlaceLabels
 
@@ -122,11 +123,14 @@ def test_the_widest_flow_joins_brussels_and_its_ring(results):
     np.testing.assert_array_equal(widest, Atlas(results).points[[3, 4]])
 
 
-def test_the_curve_is_the_datasets_median_with_holidays_and_closures_shaded(results):
+def test_the_curves_are_whole_runs_with_holidays_and_closures_shaded(results):
     ax = report.plot_incidence(results, "shut", patch="21000", age="19+")
     chosen = results.sel(scenario="shut", patch="21000", age="19+")
-    weekly = chosen["incidence"].coarsen(time=7).sum().median("run") / chosen["population"]
-    np.testing.assert_allclose(ax.lines[0].get_ydata(), weekly * 1e5, rtol=1e-5)
+    weekly = 1e5 * chosen["incidence"].coarsen(time=7).sum() / chosen["population"]
+    typical = Analysis(results).typical_run
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), weekly[typical], rtol=1e-5)
+    behind = [line[:, 1] for line in ax.collections[0].get_segments()]
+    np.testing.assert_allclose(behind, np.delete(weekly.values, typical, axis=0), rtol=1e-5)
     assert [span.get_width() for span in ax.patches] == [9, 1, 16, 9, 14, 3, 4, 2, 14]
     assert ax.patches[-1].get_x() == date2num(pd.Timestamp("2009-01-19"))
     assert len(report.plot_incidence(results, "shut", patch="11000").patches) == 8

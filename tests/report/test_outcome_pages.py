@@ -83,7 +83,7 @@ def test_the_text_and_the_page_give_outcomes_and_doses(finished):
     assert f"Occupancy by admissions peaks at {format_amount(peaks[0].median().item())}." in page
     assert "It takes 18,000 extra doses" in page  # 60% of the West's 30,000
     assert f"jab {averted}" in printed
-    assert 'alt="admissions_occupancy over time' in page
+    assert 'alt="Beds in use' in page
     assert '<option value="admissions_averted">' in page
     for text in (page, printed):
         assert "can miss its peak" in text
@@ -97,7 +97,7 @@ def test_maps_and_curves_of_outcomes(finished, tmp_path):
     np.testing.assert_allclose(layer.values[0], per_100k)
     report.save_map(results, tmp_path / "all.png", "admissions_averted", scenario="all")
     ax = report.plot_outcome(results, "admissions_occupancy", ["baseline", "jab"])
-    beds = results["admissions_occupancy"][1].sum(["patch", "age"]).median("run")
+    beds = results["admissions_occupancy"][1, Analysis(results).typical_run].sum(["patch", "age"])
     np.testing.assert_allclose(ax.lines[1].get_ydata(), beds)
     with pytest.raises(InputError, match="no outcome 'deaths'"):
         report.plot_outcome(results, "deaths")
