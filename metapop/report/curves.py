@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+from matplotlib.dates import date2num
+
 from metapop.analysis.analysis import Analysis
 from metapop.analysis.outcomes import INFECTIONS, OutcomeSeries, outcome_series
 from metapop.core.labels import BASELINE
@@ -9,6 +12,8 @@ from metapop.report.incidence import curve_title, draw_diseases, draw_seasons, p
 from metapop.report.pages import page_axes, svg_url
 
 _MOST_CURVES = 4  # scenarios that are drawn, besides the baseline
+_QUIET = 0.01  # share of the highest value, under which a line lies on the axis
+_DAYS_AFTER = 14  # that are drawn once all lines are quiet
 _SIZE = (4.8, 3.1)  # inches
 
 
@@ -16,15 +21,16 @@ def page_curves(analysis: Analysis, others: list[str]) -> dict[str, Any]:
     """Return the template's values. `others` are the scenarios but the baseline, the best first."""
     drawn = others[:_MOST_CURVES]
     outcomes = _charted_outcomes(analysis)
+    together = [BASELINE, *drawn]
+    pairs = {f"Weekly infections: {plain_name(name)}": [BASELINE, name] for name in drawn}
     return {
-        "curves": _infection_images(analysis, drawn),
+        "curves": _images(analysis, INFECTIONS, pairs or {"Weekly infections": together}),
         "outcome_curves": {
-            f"{curve_title(series)}, in all places together": svg_url(
-                draw_seasons(page_axes(*_SIZE), analysis, series, [BASELINE, *drawn])
-            )
+            title: image
             for series in outcomes
+            for title, image in _images(analysis, series, {curve_title(series): together}).items()
         },
-        "disease_curves": _disease_images(analysis, outcomes, [BASELINE, *drawn]),
+        "disease_curves": _disease_images(analysis, outcomes, together),
         "curves_left_out": len(others) - len(drawn),
         "has_typical_run": analysis.results.sizes["run"] > 1,
     }
@@ -38,18 +44,19 @@ def _charted_outcomes(analysis: Analysis) -> list[OutcomeSeries]:
     )
 
 
-def _infection_images(analysis: Analysis, others: list[str]) -> dict[str, str]:
-    """Draw each scenario beside the baseline, all on one scale."""
-    charts = {
-        f"Weekly infections, with and without {plain_name(name)}": [BASELINE, name]
-        for name in others
-    } or {"Weekly infections": [BASELINE]}
-    shown = [seasons(analysis, INFECTIONS, names) for names in charts.values()]
-    top = 1.05 * max(float(runs.max()) for chart in shown for runs in chart.values())
-    return {
-        title: svg_url(draw_seasons(page_axes(*_SIZE), analysis, INFECTIONS, names, top=top))
-        for title, names in charts.items()
-    }
+def _images(
+    analysis: Analysis, series: OutcomeSeries, charts: dict[str, list[str]]
+) -> dict[str, str]:
+    """Draw a chart of some scenarios for each title, on one scale and without a quiet end."""
+    shown = [one for names in charts.values() for one in seasons(analysis, series, names).values()]
+    highest = np.concatenate(shown).max(axis=0)
+    busy = shown[0].indexes["time"][highest >= _QUIET * highest.max()]
+    images = {}
+    for title, names in charts.items():
+        ax = draw_seasons(page_axes(*_SIZE), analysis, series, names, top=1.05 * highest.max())
+        ax.set_xlim(right=min(ax.get_xlim()[1], date2num(busy[-1]) + _DAYS_AFTER))
+        images[title] = svg_url(ax)
+    return images
 
 
 def _disease_images(

@@ -127,7 +127,7 @@ def draw_seasons(
     age: str = ALL,
     top: float = 0,
 ) -> Axes:
-    """Draw each scenario's typical run over other runs, on a scale that reaches at least `top`."""
+    """Draw each scenario's typical run over other runs, on a scale that reaches `top`."""
     patch = None if patch is None else _patch_code(analysis, patch)
     curves = seasons(analysis, series, scenarios, patch, age)
     ax = ax or style.pyplot_figure(6.5, 3.4).subplots()
@@ -137,14 +137,14 @@ def draw_seasons(
         line = ax.plot(days, runs[0], color=colour, lw=2, marker=marker, zorder=3)[0]
         line.set_label(escape_text(plain_name(name), 22))
         others = [np.column_stack([dates.date2num(days), run]) for run in runs.to_numpy()[1:]]
-        ax.add_collection(LineCollection(others, color=colour, alpha=0.2, linewidth=0.6))
+        ax.add_collection(LineCollection(others, color=colour, alpha=0.25, linewidth=0.6))
     legend: dict[str, Line2D | Patch] = {}
     if analysis.results.sizes["run"] > 1:
         legend["A typical season"] = Line2D([], [], color=INK, lw=2)
         legend["Other seasons"] = Line2D([], [], color=INK, lw=0.6, alpha=0.4)
     shaded = analysis.results.sel(scenario=scenarios[-1 if series == INFECTIONS else 0])
     legend |= _shade_periods(ax, shaded.isel(run=analysis.typical_run), patch)
-    _add_legend(ax, legend)
+    legend_above(ax, list(legend.values()), list(legend), columns=2)
     ax.autoscale(axis="y")
     label_dates(ax)
     ax.set_ylim(top=max(top, ax.get_ylim()[1]))
@@ -179,19 +179,20 @@ def seasons(
 
 def _name_at_peaks(ax: Axes, lines: list[Line2D]) -> None:
     """Name lines down the right side, each as near the height of its peak as the others allow."""
-    peaks = {line: max(line.get_xydata(), key=lambda point: point[1]) for line in lines}  # type: ignore[arg-type]
+    peaks = [(x[y.argmax()], y.max()) for x, y in (np.transpose(one.get_xydata()) for one in lines)]
+    names = [str(line.get_label()) for line in lines]
     # Heights are shares of the axes', of which the layout has yet to take a little.
-    text_height = 1.5 * TEXT / 72 * ax.figure.dpi / ax.bbox.height
-    floor = 0.0
-    for line in sorted(lines, key=lambda line: peaks[line][1]):
-        name, colour = str(line.get_label()), line.get_color()
-        half = text_height * (1 + name.count("\n")) / 2
-        middle = max(floor + half, peaks[line][1] / ax.get_ylim()[1])
-        floor = middle + half
+    line_height = 1.3 * TEXT / 72 * ax.figure.dpi / ax.bbox.height
+    heights = np.array([name.count("\n") + 1.3 for name in names]) * line_height
+    floor, room = 0.0, heights.sum()  # what the names below take, and what the others need
+    for i in np.argsort([peak for _, peak in peaks]):
+        bottom = max(floor, min(peaks[i][1] / ax.get_ylim()[1] - heights[i] / 2, 1 - room))
+        floor, room = bottom + heights[i], room - heights[i]
+        colour = lines[i].get_color()
         ax.annotate(
-            name,
-            tuple(peaks[line]),
-            (1.02, middle),
+            names[i],
+            peaks[i],
+            (1.02, bottom + heights[i] / 2),
             textcoords="axes fraction",
             va="center",
             fontsize=TEXT,
@@ -217,7 +218,7 @@ def draw_diseases(ax: Axes, analysis: Analysis, series: OutcomeSeries, scenario:
             top = below + curve.to_numpy()
             ax.fill_between(curve.indexes["time"], below, top, color=colour, linewidth=0)
             legend[escape_text(name, 26)], below = Patch(color=colour, lw=0), top
-    _add_legend(ax, legend)
+    legend_above(ax, list(legend.values()), list(legend), columns=3)
     label_dates(ax)
     ax.set_ylabel(escape_text(curve_title(series), 40))
     tidy(ax)
@@ -252,11 +253,6 @@ def _scenarios_for_one_chart(scenarios: Sequence[str] | str) -> list[str]:
             f"one chart holds 1 to {len(SCENARIO_COLOURS)} scenarios, not {len(names)}."
         )
     return names
-
-
-def _add_legend(ax: Axes, legend: dict[str, Line2D | Patch]) -> None:
-    is_wide = ax.figure.bbox.width * ax.get_position().width > 4.5 * ax.figure.dpi
-    legend_above(ax, list(legend.values()), list(legend), columns=3 if is_wide else 2)
 
 
 def _patch_code(analysis: Analysis, patch: str) -> str:
