@@ -27,9 +27,9 @@ def draw_bands(ax: Axes, days: pd.DatetimeIndex, bands: np.ndarray, colour: str)
     return ax.plot(days, bands[2], color=colour, lw=1.6, marker=marker)[0]
 
 
-def label_dates(ax: Axes) -> None:
+def label_dates(ax: Axes, most: int = 9) -> None:
     """Put dates along the bottom, and amounts from zero up the side."""
-    locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+    locator = dates.AutoDateLocator(minticks=3, maxticks=most)
     formatter = dates.ConciseDateFormatter(locator, show_offset=False)
     ax.xaxis.set(major_locator=locator, major_formatter=formatter)
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))

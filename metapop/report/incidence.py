@@ -146,7 +146,7 @@ def draw_seasons(
     legend |= _shade_periods(ax, shaded.isel(run=analysis.typical_run), patch)
     legend_above(ax, list(legend.values()), list(legend), columns=2)
     ax.autoscale(axis="y")
-    label_dates(ax)
+    label_dates(ax, most=7)
     ax.set_ylim(top=max(top, ax.get_ylim()[1]))
     _name_at_peaks(ax, list(ax.lines)[-len(curves) :])
     title = "Infections per 100,000 a week" if series == INFECTIONS else curve_title(series)
