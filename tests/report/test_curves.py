@@ -41,11 +41,11 @@ def test_charts_and_weekly_maps_lower_the_peak_as_the_table_does(analysis):
         [line.get_ydata().max() for line in chart.lines],
         [np.average(values, axis=1, weights=people).max() for values in maps],
     ):
-        assert rows["low"] < reactive / baseline - 1 < rows["high"] < 0
+        assert rows["mc_low"] < reactive / baseline - 1 < rows["mc_high"] < 0
     # The case is one in which medians by week go wrong.
     weeks = analysis.results["incidence"].sum(["patch", "age"]).coarsen(time=7).sum()
     baseline, reactive = weeks.median("run").max("time")
-    assert reactive / baseline - 1 > rows["high"]
+    assert reactive / baseline - 1 > rows["mc_high"]
 
 
 def test_the_typical_run_is_central_in_date_height_and_effect():
