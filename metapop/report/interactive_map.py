@@ -170,7 +170,8 @@ def _rounded(values: Floats, decimals: int, are_days: bool = False) -> list[Any]
     scale = 1 if are_days else 10 ** np.minimum(decimals, _DIGITS - whole_digits)
     known = (np.round(known * scale) / scale).round(decimals)
     shown = np.where(known % 1 == 0, known.astype(int).astype(object), known)
-    return np.where(np.isnan(values), None, shown).tolist()
+    shown[np.isnan(values)] = None
+    return shown.tolist()
 
 
 def _drawing(atlas: Atlas) -> dict[str, Any]:
