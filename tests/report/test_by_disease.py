@@ -1,6 +1,8 @@
 """Tables, maps and the page of several diseases: in total, and for each as if it were alone."""
 
 import html
+import json
+import re
 
 import pandas as pd
 import pytest
@@ -86,6 +88,12 @@ def test_the_folder_and_the_check_give_each_disease(tmp_path):
     for table in ("summary.csv", "comparison.csv"):
         assert pd.read_csv(tmp_path / table)["disease"].unique().tolist() == ["all", "a", "b"]
     page = html.unescape((tmp_path / "report.html").read_text())
+    views = json.loads(re.search(r'id="map-data".*?>(.*)</script>', page)[1])["views"]
+    rows = pd.read_csv(tmp_path / "comparison.csv").query("measure == 'infections_averted'")
+    for name in "ab":
+        mapped = views[f"averted {name}"]["counts"][1][0]
+        averted = rows.loc[rows["disease"] == name, "estimate"].iloc[0]
+        assert mapped == pytest.approx(averted, rel=0.005, abs=0.5)  # to three digits
     for words in [
         "a: The epidemic starts on 28 September 2026",
         "b: The epidemic starts on 12 October 2026",
