@@ -21,6 +21,7 @@ from metapop.config.outcomes import OCCUPANCY
 from metapop.core.labels import BASELINE
 from metapop.io.outputs.labels import stored_notes
 from metapop.report.briefing import Briefing, study_title
+from metapop.report.cautions import sample_caution
 from metapop.report.formats import (
     amount_cell,
     format_amount,
@@ -215,10 +216,10 @@ class Advice:
 
 def brief(results: xr.Dataset) -> Briefing:
     found = Advice(results)
+    answer: Text = [found.advice, *found.answer, found.method]
+    answer += [sample.text] if (sample := sample_caution(results)) else []
     warnings = results.attrs["late_warnings"].splitlines()
-    return Briefing(
-        study_title(results), found.question, [found.advice, *found.answer, found.method], warnings
-    )
+    return Briefing(study_title(results), found.question, answer, warnings)
 
 
 def describe(results: xr.Dataset) -> Text:

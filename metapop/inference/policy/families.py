@@ -46,6 +46,7 @@ class Family:
     name: str
     fixed: Table  # as a scenario
     axes: dict[KeyPath, list]
+    kind: str = ""  # of the default ones: "dated" or "reactive"
     inherited: Table = field(default_factory=dict)  # the baseline's lists that `fixed` has copied
 
     @property
@@ -245,7 +246,8 @@ def default_families(
     rule = watched_by_default(study)
     if first_day > settings.start:
         rule["start"] = first_day
-    thresholds, levels = _thresholds(study, watched * rule.get("reporting", 1))
+    past = (first_day - settings.start).days
+    thresholds, levels = _thresholds(study, watched * rule.get("reporting", 1), past)
     left = is_open[study.days.date >= starts[0]].sum(axis=0).min()
     kept = study.table.get("closures", [])
     if drawn := [key for key in study.uncertainty.inputs_of(0) if key.startswith("closures.")]:
@@ -270,6 +272,7 @@ def default_families(
                 Family(
                     name=f"{kind} {label}".strip(),
                     fixed={"closures": [*kept, keys | ages]},
+                    kind=kind,
                     axes={(*new, key): x for key, x in (axes | {"school_days": lengths}).items()},
                 )
             )
@@ -286,11 +289,15 @@ def _starts(study: Study, infections: Floats, is_open: NDArray[np.bool_]) -> lis
     return list(firsts.intersection(study.days[under_way]).date) or [firsts[0].date()]
 
 
-def _thresholds(study: Study, watched: Floats) -> tuple[list[float], list[str]]:
-    """Return the values of `above` to try, and the levels at which one value can serve."""
+def _thresholds(study: Study, watched: Floats, past: int) -> tuple[list[float], list[str]]:
+    """Return the values of `above` to try, and the levels at which one value can serve.
+
+    None is passed at the end of the `past` days, as such a rule is a dated closure in disguise.
+    """
     places, season = study.places, study.season.attrs
     weekly = np.lib.stride_tricks.sliding_window_view(watched, min(7, watched.shape[1]), axis=1)
     peak = np.median(weekly.sum(axis=2).max(axis=1))
+    passed = watched[:, max(past - 7, 0) : past].sum(axis=1).max()
     people = places.people.sum(axis=1)
     # By their number of units, without those that are nearly the nation.
     levels: dict[int, str] = {}
@@ -300,11 +307,12 @@ def _thresholds(study: Study, watched: Floats) -> tuple[list[float], list[str]]:
             levels.setdefault(len(sizes), level)
     if season.get("rate_per") == 0:
         note("The table holds counts, so only the whole country's are searched for a threshold.")
-        levels, peak = {1: NATION}, peak * season["table_days"] / 7
+        levels, unit = {1: NATION}, season["table_days"] / 7
     else:
         per = season.get("rate_per", 100_000) * season.get("table_days", 7) / 7
-        peak *= per / places.people.sum()
-    ends = [float(f"{share * max(peak, 1e-6):.2g}") for share in _THRESHOLDS]
+        unit = per / places.people.sum()
+    low, high = (share * max(peak, 1e-6) for share in _THRESHOLDS)
+    ends = [float(f"{unit * max(x, y * passed):.2g}") for x, y in [(low, 1.05), (high, 1.5)]]
     return _values_in(UncertainRange(range=[*ends], scale="log"), False), list(levels.values())
 
 

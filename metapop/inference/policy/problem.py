@@ -68,6 +68,8 @@ def check(study: Study) -> None:
             "optimise.max_school_days: is missing. Without any `search`, school closures are "
             "searched, and they need a budget, like max_school_days = 10."
         )
+    if not study.searched and not keys.max_school_days:
+        raise InputError("optimise.max_school_days: no closure keeps to 0.")
     if study.searched and keys.delay != Optimise().delay:
         raise InputError(
             "optimise.delay: is only for the default search. Give your own rules a `delay`."
@@ -115,7 +117,12 @@ def share_out_seasons(study: Study) -> tuple[Table, Table]:
         if fresh < settings.runs:
             note(f"The fit has {drawn} seasons. The search takes {searched}, which leaves {fresh}.")
         return {"first_run": drawn - searched, "runs": searched}, {"first_run": 0, "runs": fresh}
-    if not study.uncertainty:
+    if fit and not keys_of(study).start:
+        warn(
+            "This fit does not tell where its data end, so a policy may act on days that they "
+            "cover, with hindsight. Set optimise.start."
+        )
+    if not study.uncertainty.for_scenarios({name: name for name in study.searched}):
         warn(
             "Every run is the same season, so the policy is timed to it with a foresight that "
             "nobody has. Set draw_seasons = true, or list inputs under [uncertain]."

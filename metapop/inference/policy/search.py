@@ -26,6 +26,7 @@ _ROUNDS_OF_ALL = 36  # in few seasons, shared among the families; each has from 
 _FINALISTS = 3  # families that go on to many seasons
 _FINAL_ROUNDS = 4
 _FRONTIER = (0.25, 0.5, 0.75)  # shares of the budget
+_MARGIN = 0.5  # of a cost's standard error, which evenly spread seasons about halve
 _SAFE = 0.96  # share of a budget, for a policy that fresh seasons are unlikely to take over it
 _APART = (0.25, 0.12, 0.05)  # how far from all earlier trials the exploring ones are, in turn
 
@@ -119,15 +120,19 @@ class Search:
         return [one for one in dict.fromkeys(policies) if one]
 
     def _means(self, seasons: int, family: Family | None = None) -> tuple[list[Policy], Floats]:
-        """Return the policies that were tried in so many seasons, and their means over those."""
+        """Return the policies that were tried in so many seasons, and their means over those.
+
+        A cost that varies is raised a little, since other seasons will have another mean.
+        """
         tried = [
             one
             for one, trial in self.trials.items()
             if len(trial) >= seasons and family in (None, one.family)
         ]
-        return tried, np.reshape(
-            [self.trials[one][:seasons].mean(axis=0) for one in tried], (-1, 3)
-        )
+        trials = np.reshape([self.trials[one][:seasons] for one in tried], (-1, seasons, 3))
+        means = trials.mean(axis=1)
+        means[:, 1:] += _MARGIN * trials[..., 1:].std(axis=1) / np.sqrt(self.seasons)
+        return tried, means
 
     def best(self, budget: Floats, seasons: int, family: Family | None = None) -> Policy | None:
         """Return the best within a budget, of those that were tried in so many seasons."""
@@ -148,7 +153,7 @@ class Search:
     def _finalists(self, families: Sequence[Family]) -> list[Family]:
         """Return the best few families, and the best of any kind that they lack."""
         ranked = self._ranked(families, self.budget, self._few)
-        of_each_kind = {one.name.split(" ")[0]: one for one in reversed(ranked)}
+        of_each_kind = {one.kind or one.name: one for one in reversed(ranked)}
         return list(dict.fromkeys([*ranked[:_FINALISTS], *list(of_each_kind.values())[-2:]]))
 
     def _simplest(self, seasons: int, loss: float) -> Policy | None:
@@ -176,13 +181,11 @@ class Search:
 
     def _try(self, policies: Iterable[Policy | None], seasons: int) -> None:
         new = [one for one in dict.fromkeys(policies) if one and self._can_run(one)]
-        for done in sorted({0, self._few} - {seasons}):
-            due = [one for one in new if len(self.trials.get(one, ())) == done]
-            stop = self._few if done == 0 else seasons
-            for one, trial in zip(
-                due, self.evaluate(due, range(done, stop)) if due else (), strict=True
-            ):
-                self.trials[one] = np.vstack([self.trials.get(one, trial[:0]), trial])
+        for stretch in (range(self._few), range(self._few, seasons)):
+            due = [one for one in new if len(self.trials.get(one, ())) == stretch.start]
+            if due and stretch:
+                for one, trial in zip(due, self.evaluate(due, stretch), strict=True):
+                    self.trials[one] = np.vstack([self.trials.get(one, trial[:0]), trial])
 
     def _can_run(self, policy: Policy) -> bool:
         if policy not in self.complexities and policy not in self.refused:
