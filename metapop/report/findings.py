@@ -276,9 +276,7 @@ class Findings:
             shown.append(Exhibit(f"{who}, by disease", tables.by_disease(), _DISEASES, True))
         elif not names and tables.quantities[1:]:
             shown.append(Exhibit(f"{who}'s outcomes", tables.outcomes(), is_main=True))
-        if any(one.is_about_arrival for one in self.analysis.premises.settings.values()):
-            shown += self._arrivals()
-        return shown
+        return shown + self._arrivals()
 
     def _of_scenarios(self, names: list[str]) -> Iterator[Exhibit]:
         tables, settings = self.tables, self.analysis.premises.settings.values()
@@ -301,7 +299,13 @@ class Findings:
             yield Exhibit("The median place", tables.median_place(names), note)
 
     def _arrivals(self) -> list[Exhibit]:
-        each = [Tables(one) for one in self.analysis.diseases.values()] or [self.tables]
+        each = [
+            Tables(one)
+            for one in self.analysis.diseases.values() or [self.analysis]
+            if any(own.is_about_arrival for own in one.premises.settings.values())
+        ]
+        if not each:
+            return []
         shown = [
             Exhibit(one.analysis.label("Arrival"), one.arrivals(), is_main=True) for one in each
         ]

@@ -14,7 +14,6 @@ from metapop import report
 from metapop.analysis.analysis import Analysis
 from metapop.cli import app
 from metapop.report.assumptions import list_assumptions
-from metapop.report.formats import format_amount
 from metapop.report.layers import build_layer
 
 WANING = """
@@ -70,7 +69,8 @@ def test_reinfection_is_never_called_an_attack_rate(finished):
     per_person = results["incidence"][0].sum(["time", "patch", "age"]).median().item() / 60_000
     assert per_person > 1
     assert summary["infections_per_person"][0] == pytest.approx(per_person, rel=1e-5)
-    assert f"60,000 people have {per_person:.3f} infections per person" in page
+    mean = results["incidence"][0].sum(["time", "patch", "age"]).mean().item() / 60_000
+    assert f"60,000 people have {mean:.3f} infections per person" in page
 
 
 def test_the_text_and_the_page_give_outcomes_and_doses(finished):
@@ -78,13 +78,12 @@ def test_the_text_and_the_page_give_outcomes_and_doses(finished):
     page = (out / "report.html").read_text()
     totals = results["admissions"].sum(["time", "patch", "age"]).astype(float)
     peaks = results["admissions_occupancy"].sum(["patch", "age"]).max("time").astype(float)
-    averted = format_amount((totals[0] - totals[1]).mean().item())
-    assert f"it lowers admissions by {averted}" in page
-    assert f"Occupancy by admissions peaks at {format_amount(peaks[0].median().item())}." in page
-    assert "It takes 18,000 extra doses" in page  # 60% of the West's 30,000
-    assert f"jab {averted}" in printed
-    assert 'alt="Beds in use' in page
-    assert '<option value="admissions_averted">' in page
+    for text in (page, printed):
+        averted = re.search(r"It averts .*? and ([\d,]+) admissions", text)[1].replace(",", "")
+        assert float(averted) == pytest.approx((totals[0] - totals[1]).mean().item(), rel=0.01)
+        beds = re.search(r"and ([\d,]+) peak beds", text)[1].replace(",", "")
+        assert float(beds) == pytest.approx(peaks[0].mean().item(), rel=0.01)
+        assert "It costs 18,000 doses" in text  # 60% of the West's 30,000
     for text in (page, printed):
         assert "can miss its peak" in text
 

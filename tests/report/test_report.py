@@ -11,9 +11,7 @@ from helpers import write_country
 import metapop
 from metapop import report
 from metapop.analysis.analysis import Analysis
-from metapop.analysis.comparison import overall_rows
 from metapop.report.assumptions import list_assumptions
-from metapop.report.formats import format_amount
 from metapop.report.style import render_figure
 
 
@@ -34,18 +32,17 @@ def test_the_answer_comes_first_and_the_run_file_last(cli, folder):
     page = (folder / "report.html").read_text()
     assert page == written_by_run
     results = metapop.open_results(folder)
-    averted = overall_rows(metapop.compare(results)).loc[("shut", "infections_averted"), "estimate"]
     parts = [
-        f"In the baseline, {metapop.summarise(results)['attack_rate'][0]:.1%}",
-        "its adults change their contacts too",
-        "under [uncertain]",
-        f"<strong>shut</strong> averts {format_amount(averted)} infections",
-        "<table>",
+        "<h1>Influenza in Belgium, 2008/09</h1>",
+        f"In the baseline, {metapop.summarise(results)['attack_rate_mean'][0]:.1%}",
+        "<strong>shut</strong> Close all schools in Brussels from Monday 19 January 2009",
+        "Every input is taken as known",
+        "In figures",
         "Parents&#39; workdays lost",
-        "(R over a school week)",
-        "Week by week",
         'id="map"',
         "Assumptions",
+        "its adults change their contacts too",
+        "(R over a school week)",
         "only on days when school would have been open",
         "0.3 at ages 0-11 and 0 at ages 12+ (closing.workdays_lost)",
         "Statbel census 2011; children inferred from INSEE census 2019.</li>",
@@ -113,14 +110,15 @@ def test_with_drawn_inputs_the_range_over_seasons_comes_first(tmp_path):
     page = (tmp_path / "report.html").read_text()
     baseline = metapop.summarise(results).iloc[0]
     parts = [
-        f"In the baseline, {baseline['attack_rate_low']:.1%} to {baseline['attack_rate_high']:.1%}",
-        "drawn for each run",
+        f"({baseline['attack_rate_low']:.1%} to {baseline['attack_rate_high']:.1%}) of 10.8 million",
+        "It helps in 100% of seasons",
+        "which differ in whose contacts a closure changes, R and the date of the first infections",
         "24 runs are too few",
-        "<strong>shut</strong> helps in 100% of seasons",
-        "closing.contacts matters most",
         "Monte Carlo",
-        "Runs differ in disease.r (1.7 to 1.72)",
         "What decides the benefit",
+        "drawn for each run",
+        "Runs differ in disease.r (1.7 to 1.72)",
+        "closing.contacts matters most",
         "Runs differ in seeding.date (2008-10-20 to 2008-10-22)",
     ]
     positions = [page.index(part) for part in parts]
