@@ -75,7 +75,7 @@ def test_page_sentence_and_files_give_one_number(study, visit, title, level, mea
     effect = (
         pd.read_csv(folder / "comparison.csv").query(f"{totals} and measure == @measure").iloc[0]
     )
-    table = visit(folder / "report.html").locator(f"table:has(caption:text-is('{title}'))")
+    table = visit(folder / "report.html").locator(f"table:has(caption :text-is('{title}'))")
     own, fall, change, _ = table.locator("tr:has(th:text-is('shut')) td").all_inner_texts()
     assert summary[f"{level}_mean"] == number(own.splitlines()[0].strip())
     value, interval = (one.strip() for one in fall.splitlines())

@@ -224,4 +224,4 @@ def test_weekly_results_by_region_in_expected_values_are_reported(tmp_path):
     }
     metapop.run(PRESET | keys, out=tmp_path, report=True).close()
     page = (tmp_path / "report.html").read_text()
-    assert all(words in page for words in ["3 regions", "</strong> adds", "23 Oct 2008 (4 days)"])
+    assert all(words in page for words in ["3 regions", "It adds", "23 Oct 2008 (4 days)"])

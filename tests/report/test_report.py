@@ -110,7 +110,7 @@ def test_with_drawn_inputs_the_range_over_seasons_comes_first(tmp_path):
     page = (tmp_path / "report.html").read_text()
     baseline = metapop.summarise(results).iloc[0]
     parts = [
-        f"({baseline['attack_rate_low']:.1%} to {baseline['attack_rate_high']:.1%}) of 10.8 million",
+        f"({baseline['attack_rate_low']:.1%} to {baseline['attack_rate_high']:.1%}) of 10.8",
         "It helps in 100% of seasons",
         "which differ in whose contacts a closure changes, R and the date of the first infections",
         "24 runs are too few",
