@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 
 from districts import InputError
 from districts.arguments import checked
-from districts.notes import Note
+from districts.notes import Level, Note
 from metapop.analysis.analysis import Results
 from metapop.config.kinds import EPIDEMICS, STUDIES
 from metapop.io.outputs.files import write_bytes
@@ -59,9 +59,9 @@ def write_page(
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    page = environment.get_template(template).render(
-        values, attributes=results.attrs, notes=[*stored_notes(results), *cautions]
-    )
+    told = [*stored_notes(results), *cautions]
+    notes = {level: [one.text for one in told if one.level == level] for level in Level}
+    page = environment.get_template(template).render(values, attributes=results.attrs, notes=notes)
     write_bytes(page.encode(), path)
 
 

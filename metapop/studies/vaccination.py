@@ -51,7 +51,9 @@ def _brief(results: xr.Dataset) -> Briefing:
 
 
 def _compare(results: xr.Dataset, against: str | None) -> tuple[pd.DataFrame, Finished]:
-    return prevented_table(results, against), Finished(results, lambda: _describe(results, against))
+    brief = None if against else lambda: _brief(results)
+    finished = Finished(results, lambda: _describe(results, against), brief)
+    return prevented_table(results, against), finished
 
 
 def _describe(results: xr.Dataset, against: str | None = None) -> Text:

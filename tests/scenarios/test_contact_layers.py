@@ -9,7 +9,7 @@ import commuting
 import districts
 import metapop
 from districts import AgeBands
-from districts.notes import Level
+from districts.notes import Level, note_texts
 from metapop import InputError
 from metapop.config.paths import with_full_paths
 from metapop.contacts import de_luca
@@ -61,7 +61,7 @@ def layers_of(study, scenario="baseline"):
 
 
 def told(study, level=Level.NOTE):
-    return " ".join(one.text for one in study.all_notes if one.level == level)
+    return " ".join(note_texts(study.all_notes, level))
 
 
 def shares_of(study):
