@@ -40,7 +40,10 @@ def brief_calibration(calibration: xr.Dataset) -> Briefing:
     doubt = _DOUBTS[method]
     if "attack_rate" in calibration:  # older files lack it
         answer.append(_implied_table(calibration))
-        doubt += " How many are infected also rests on the assumed immunity and course of illness."
+        doubt += (
+            " A value with no range is a central or an assumed one. How many are infected also "
+            "rests on the assumed immunity and course of illness."
+        )
     title = f"{study_title(calibration)}: a fit to surveillance"
     return Briefing(title, scope, [*answer, doubt, *stored_options(calibration)])
 
@@ -141,6 +144,7 @@ def _implied_table(calibration: xr.Dataset) -> TextTable:
     is_main = calibration.get("series_stream", "observed") == "observed"
     fitted = calibration.isel(series=(calibration["is_fitted"] & is_main).to_numpy())
     period = "week" if calibration.attrs["period_days"] == 7 else "day"
+    is_posterior = calibration.attrs["method"] != "voronoi"
 
     def percent(share: float) -> str:
         if 0 < share < 1e-6:
@@ -149,7 +153,10 @@ def _implied_table(calibration: xr.Dataset) -> TextTable:
 
     def row(title: str, name: str, write: Callable[[float], str]) -> list[str]:
         values = fitted[name].to_numpy()
-        if np.ptp(values) == 0:
+        if (key := f"calibrate.{name}") in calibration["parameter"] and is_posterior:
+            _, low, high = _estimate(calibration.sel(parameter=key))
+            spread = f"{write(low)} to {write(high)} (90% interval)"
+        elif np.ptp(values) == 0:
             spread = ""
         elif "series" in fitted[name].dims:
             spread = f"{write(values.min())} to {write(values.max())} by series"

@@ -95,7 +95,8 @@ def _describe_outlook(forecast: xr.Dataset, lead: xr.Dataset) -> str:
         f"{then.value}, with a 90% chance of {then.interval}."
     )
     if others := [one for one in forecast["series"].values if one != name]:
-        newest = forecast.get("corrected", forecast["observed"]).to_pandas().ffill().iloc[-1]
+        reports = forecast.get("corrected", forecast["observed"])
+        newest = pd.DataFrame(reports.to_pandas()).ffill().iloc[-1]
         is_higher = forecast["forecast"][week].sel(level=0.5).to_series() > newest
         text += (
             f" The median is then above the latest week in {is_higher[others].sum():,} of the "

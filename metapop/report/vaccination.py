@@ -164,14 +164,14 @@ def describe_vaccination(results: xr.Dataset, against: str | None = None) -> Tex
     return [_strategy_table(results, against), _UNIT, *_describe_ranking(results)]
 
 
-def brief_vaccination(results: xr.Dataset) -> Briefing:
+def brief_vaccination(results: xr.Dataset, against: str | None = None) -> Briefing:
     keys, years = tomllib.loads(results.attrs["run_file"]), results["year"].values
     place = "your population" if keys.get("population", {}).get("file") else "Belgium's population"
     scope = (
         f"Simulated: {format_count(results.sizes['run'], 'mirrored run')} of {keys['people']:,} "
         f"people, over {format_count(len(years), 'season')} after {keys['run_in_years']} of run-in."
     )
-    table, ranking = _strategy_table(results, None), rank_strategies(results)
+    table, ranking = _strategy_table(results, against), rank_strategies(results)
     answer: Text = [table]
     if len(ranking):
         order = [*ranking["strategy"], ranking["next"].iloc[-1]][:_MOST_BRIEFED]

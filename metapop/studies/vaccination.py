@@ -44,15 +44,16 @@ def _run(study: VaccinationStudy, execution: Execution) -> Finished:
     return Finished(results, lambda: _describe(results), lambda: _brief(results))
 
 
-def _brief(results: xr.Dataset) -> Briefing:
+def _brief(results: xr.Dataset, against: str | None = None) -> Briefing:
     from metapop.report.vaccination import brief_vaccination
 
-    return brief_vaccination(results)
+    return brief_vaccination(results, against)
 
 
 def _compare(results: xr.Dataset, against: str | None) -> tuple[pd.DataFrame, Finished]:
-    brief = None if against else lambda: _brief(results)
-    finished = Finished(results, lambda: _describe(results, against), brief)
+    finished = Finished(
+        results, lambda: _describe(results, against), lambda: _brief(results, against)
+    )
     return prevented_table(results, against), finished
 
 

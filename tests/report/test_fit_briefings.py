@@ -100,3 +100,13 @@ def test_a_fit_says_how_well_it_follows_and_names_its_worst_series():
     assert "explains 90% of the reports' rise and fall, and peaks 7 days before them" in said
     assert "follows series 2 least well (none)" in said
     assert "that it did not see, it typically explains 50%" in said
+
+
+def test_a_fitted_reporting_share_keeps_its_range():
+    fit = stored("release-0.2/calibration")
+    fit["estimate"].loc[{"parameter": "calibrate.reporting"}] = [0.01, 0.02, 0.1, 0.5, 0.6]
+    assert "2% to 50%" in words(brief_calibration(fit))
+
+
+def test_strategies_are_set_against_the_one_that_is_named():
+    assert "against tiv" in words(brief_vaccination(stored("format-1/vaccination"), "tiv"))
