@@ -174,7 +174,7 @@ def test_names_stay_text_in_the_page(visit, hostile):
     page = visit(hostile / "report.html")
     assert page.locator("b").count() == 0
     assert page.locator("script").count() == 3
-    assert page.inner_text("#answer strong") == f"{SCENARIO} beta=0.07"
+    assert page.inner_text("#answer strong") == SCENARIO
     for index, name in enumerate(NAMES):
         page.hover(f'#patches path[data-index="{index}"]')
         assert page.inner_text("#tip").startswith(f"{name}: ")
