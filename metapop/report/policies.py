@@ -78,7 +78,7 @@ def describe_policy(own: Settings, baseline: Settings, attributes: Mapping) -> s
         dropped = [one for one in usual if one not in listed]
         if dropped:
             names = format_list([f'"{one.name}"' for one in dropped if one.name])
-            which = names if all(one.name for one in dropped) else f"the baseline's {key}"
+            which = names if all(one.name for one in dropped) else f"the other {key}"
             sentences.append(f"This replaces {which}" if added else f"Go without {which}")
     return " ".join(f"{one[0].upper()}{one[1:]}." for one in sentences)
 

@@ -152,7 +152,7 @@ def _searched_family(study: Study, name: str, first_day: dt.date) -> Family:
         if base.get(key) and isinstance(fixed.get(key), list)
         if not isinstance(written.get(key), list) and (key,) not in axes
     }
-    family = Family(name, fixed, axes, inherited)
+    family = Family(name, fixed, axes, inherited=inherited)
 
     starts: dict[KeyPath, dt.date] = {}
     for key, number, rule in _new_rules(study, family):
