@@ -72,13 +72,14 @@ def _place(settings: Settings, results: xr.Dataset) -> str:
     has_file = settings.places and settings.places.population
     if not (has_file or results.attrs.get("own_places")):
         return country or "Belgium"
-    if 0 < len(names) <= 3:
+    is_named = bool(names) and not any(character.isdigit() for character in names[0])  # or coded
+    if is_named and len(names) <= 3:
         return format_list(names)
     if country:
         return f"{format_count(len(names), 'place') if names else 'places'} of {country}"
-    return (
-        f"{names[0]} and {format_count(len(names) - 1, 'other place')}" if names else "your places"
-    )
+    if is_named:
+        return f"{names[0]} and {format_count(len(names) - 1, 'other place')}"
+    return format_count(len(names), "place") if names else "your places"
 
 
 def _season(settings: Settings) -> str:

@@ -134,7 +134,7 @@ class Findings:
             _with_range(tables.level(row, x.column), f" {_noun(x)}") for x in tables.headlines[1:]
         ]
         words += f", with {format_list(counts)}." if counts else "."
-        if row["infections"]:
+        if row["infections"] and row["runs_died_out"] < row["runs"]:
             words += f" Infections peak around {long_date(row['peak_date'])}"
             words += f" ({interval})." if (interval := tables.peak(row)[0].interval) else "."
         if caution := sample_caution(self.analysis.results):
@@ -240,15 +240,15 @@ class Findings:
         sentences = []
         if self.options and not any(self._direction(x, BENEFIT) > 0 for x in self.options):
             sentences.append("No option clearly averts infections.")
+        elif len(self.options) > 1 and self.analysis.results.sizes["run"] == 1:
+            sentences += ["Options are ranked by infections averted.", *self._other_leaders()]
         elif len(self.options) > 1:
             first, second = self.options[:2]
             chance, is_clear = lead(self.analysis, first, second)
             words = "Options are ranked by infections averted. The first "
             words += "is clearly ahead of" if is_clear else "cannot be told from"
-            words += " the second on average"
-            if self.analysis.results.sizes["run"] > 1:
-                words += f", and beats it in {format_chance(chance)} of {self.tables.runs}"
-            sentences += [f"{words}.", *self._other_leaders()]
+            words += f" the second on average, and beats it in {format_chance(chance)}"
+            sentences += [f"{words} of {self.tables.runs}.", *self._other_leaders()]
         if rest := len(self.others[most:]):
             sentences.append(f"The tables have {format_count(rest, 'more scenario')}.")
         return " ".join(sentences)
@@ -357,7 +357,9 @@ def brief(analysis: Analysis) -> Briefing:
 def rank_options(analysis: Analysis) -> Text:
     """Return the best options in sentences and a table, for a study of another kind to show."""
     findings = Findings(analysis)
-    return [*findings.ranking(2), findings.doubt]
+    own = findings.briefing([])
+    warnings = [f"Warning: {one}" for one in own.warnings]
+    return [*findings.ranking(2), f"{own.scope} {findings.doubt}", *warnings]
 
 
 def _the(scenario: str) -> str:

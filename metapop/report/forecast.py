@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from metapop.core.labels import ALL
 from metapop.report.briefing import scenario_evidence
@@ -138,6 +138,8 @@ def thin_ticks(ax: Axes) -> None:
     formatter = dates.ConciseDateFormatter(locator, show_offset=False)
     ax.xaxis.set(major_locator=locator, major_formatter=formatter)
     ax.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    if ax.get_ylim()[1] >= 100_000:  # six digits would be cut off
+        ax.yaxis.set_major_formatter(EngFormatter(sep=""))
 
 
 def _small_chart(series: xr.Dataset) -> str:

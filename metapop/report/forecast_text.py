@@ -99,7 +99,7 @@ def _describe_outlook(forecast: xr.Dataset, lead: xr.Dataset) -> str:
         newest = pd.DataFrame(reports.to_pandas()).ffill().iloc[-1]
         is_higher = forecast["forecast"][week].sel(level=0.5).to_series() > newest
         text += (
-            f" The median is then above the latest week in {is_higher[others].sum():,} of the "
+            f" By then, a rise is likelier than not in {is_higher[others].sum() or 'none'} of the "
             f"{len(others):,} other series."
         )
     return text
@@ -124,8 +124,8 @@ def _describe_record(record: pd.DataFrame) -> str:
     return (
         f"The method's record is on other data than yours: two forecast hubs' influenza season of "
         f"{season}, replayed up to four weeks ahead. Of the reports, its 90% intervals held "
-        f"{held}, and its error was {scores} times that of their ensembles. `metapop backtest` "
-        "scores it on your data."
+        f"{held}, and its error was {scores} times that of their ensembles. A backtest "
+        "would score it on your data."
     )
 
 

@@ -5,10 +5,11 @@ from datetime import date
 
 import pandas as pd
 import pytest
+from helpers import ROOT
 
 import metapop
 from metapop.analysis.analysis import Analysis
-from metapop.report.findings import Findings
+from metapop.report.findings import Findings, rank_options
 from metapop.report.formats import amount_cell, format_amount
 from metapop.report.text import ShownText
 
@@ -48,6 +49,34 @@ def test_the_first_screen_names_no_key(study, visit):
     answer = visit(study[0] / "report.html").inner_text("#answer")
     assert "Close all schools from Monday 18 January 2027 for 10 school days" in answer
     assert not re.search(r"[a-z][._=][a-z]|\[", answer)
+
+
+def few_runs(runs, **keys):
+    scenarios = {"shut": {"closures": [SHUT]}, "half": {"closures": [SHUT | {"school_days": 5}]}}
+    return Analysis(metapop.run(KEYS | {"runs": runs, "scenarios": scenarios} | keys))
+
+
+def test_one_season_puts_no_option_clearly_ahead():
+    said = Findings(few_runs(1)).how_sure(2)
+    assert "ranked by infections averted" in said
+    assert "clearly" not in said
+
+
+def test_the_options_of_a_fit_keep_their_scope_and_warnings():
+    said = " ".join(one for one in rank_options(few_runs(3)) if isinstance(one, str))
+    assert "3 seasons of 3 scenarios" in said
+    assert "Warning: 3 runs are too few" in said
+
+
+def test_an_epidemic_that_never_takes_off_has_no_peak_date():
+    said = Findings(few_runs(1, draw_seasons=False, disease={"r": 0.5})).reference
+    assert "under 1% of people" in said
+    assert "Infections peak" not in said
+
+
+def test_a_title_counts_places_that_have_only_codes():
+    results = metapop.run(ROOT / "runs/island/run.toml", runs=1)
+    assert Findings(Analysis(results)).brief().title == "Influenza in 6 places, 2025/26"
 
 
 def number(text):

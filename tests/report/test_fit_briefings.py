@@ -11,8 +11,11 @@ from helpers import ROOT
 from metapop.report import write_report
 from metapop.report.backtest_text import brief_backtest
 from metapop.report.calibration_text import brief_calibration
+from metapop.report.charts import label_dates
+from metapop.report.forecast import small_axes, thin_ticks
 from metapop.report.forecast_text import TRACK_RECORD, brief_forecast, places_table
 from metapop.report.immunity import brief_immunity
+from metapop.report.style import tidy
 from metapop.report.text import ShownText
 from metapop.report.vaccination import brief_vaccination
 
@@ -89,6 +92,16 @@ def test_every_series_has_its_own_latest_report_and_four_weeks(tmp_path):
     assert "in 1 of the 1 other series" in said
     write_report(forecast, tmp_path / "page.html")
     assert "not of your data" in (tmp_path / "page.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("highest", [0.5, 90_000, 400_000, 5_000_000])
+def test_a_small_chart_has_room_for_its_amounts(highest):
+    ax = small_axes()
+    ax.plot(pd.date_range("2019-01-01", periods=2, freq="90D"), [0, highest])
+    label_dates(ax)
+    thin_ticks(ax)
+    tidy(ax)
+    assert ax.yaxis.get_tightbbox().x0 >= 0
 
 
 def test_a_fit_says_how_well_it_follows_and_names_its_worst_series():
