@@ -13,6 +13,7 @@ from metapop.studies.runner import Finished
 _LINES = 40
 _MOST_WARNINGS = 4
 _MOST_NOTICES = 3
+_EARLY_LINES = 8  # of warnings, before it is known how long the briefing is
 
 
 class Screen:
@@ -36,10 +37,17 @@ class Screen:
     def _hear(self, message: Note) -> None:
         if message.level != Level.WARNING or message in self._given + self._held:
             return
-        if self._verbose or len(self._given) < _MOST_WARNINGS:
+        if (
+            self._verbose
+            or not self._given
+            or (not self._held and self._fits(message, _EARLY_LINES))
+        ):
             self._give(message)
         else:
             self._held.append(message)
+
+    def _fits(self, warning: Note, lines: int) -> bool:
+        return len(self._given) < _MOST_WARNINGS and _lines([*self._given, warning]) <= lines
 
     def _give(self, warning: Note) -> None:
         print(warning, file=sys.stderr)
@@ -52,11 +60,12 @@ class Screen:
         text = finished.brief().for_terminal()
         stored = stored_notes(finished.results)
         held, self._held = self._held, []
+        # Two lines are for the count, and for where the results are.
+        room = _LINES - len(repr(ShownText(text)).splitlines()) - 2
         for warning in held:
-            if warning not in stored:  # so no page has it
+            if warning not in stored or self._fits(warning, room):  # no page has the first kind
                 self._give(warning)
-        used = "\n".join([repr(ShownText(text)), *(wrap(str(one)) for one in self._given)])
-        room = _LINES - len(used.splitlines()) - 2  # for the count, and for where the results are
+        room -= _lines(self._given)
         notices = [wrap(str(one)) for one in stored if one.level == Level.NOTICE]
         shown = 0
         for notice in notices[:_MOST_NOTICES]:
@@ -71,3 +80,7 @@ class Screen:
         rest += [format_count(notes, "note")] if notes else []
         text.append(f"The page and --verbose have {format_list([*rest, 'all the tables'])}.")
         print_text(text)
+
+
+def _lines(notes: list[Note]) -> int:
+    return sum(len(wrap(str(one)).splitlines()) for one in notes)

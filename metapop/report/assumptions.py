@@ -19,9 +19,9 @@ from metapop.report.disease_assumptions import (
     describe_outcome,
     describe_protection,
 )
-from metapop.report.formats import format_count, format_list, long_date
+from metapop.report.formats import format_count, format_list, format_scenarios, long_date
 from metapop.report.policies import factors_in_words
-from metapop.report.premises import describe_strengths
+from metapop.report.premises import describe_strengths, unless_drawn
 
 
 def list_assumptions(analysis: Analysis) -> list[str]:
@@ -29,50 +29,32 @@ def list_assumptions(analysis: Analysis) -> list[str]:
     premises = analysis.premises
     results = analysis.results.sel(scenario=BASELINE)
     keys = premises.keys
-    unless_drawn = partial(_unless_drawn, premises)
+    central = partial(unless_drawn, premises)
     sentences = [
         "Infections include those without symptoms or a visit to a doctor, so they are many more "
         "than the cases that surveillance reports.",
         *_of_each_disease(analysis, _describe_disease),
         *_describe_protection(premises),
-        unless_drawn(
+        central(
             f"{_describe_holidays(results, keys['calendar'])}. In a holiday, people of all ages "
             "change their contacts, and pupils do not commute.",
             "calendar",
         ),
-        describe_strengths(premises, if_full=True),
+        describe_strengths(premises),
         *_describe_named_measures(premises),
         *_describe_closures(premises),
-        unless_drawn(_describe_workdays(premises), "closing.workdays_lost"),
+        central(_describe_workdays(premises), "closing.workdays_lost"),
         *_describe_interventions(premises),
         *_describe_campaigns(premises),
         *_optional_assumptions(keys),
         *_of_each_disease(analysis, _describe_imports_and_season),
-        unless_drawn(
+        central(
             f"{keys['commuting']['weekend']:.0%} of adult commuters also travel at weekends. "
             "Pupils are those aged 3 to 18.",
             "commuting.weekend",
         ),
     ]
-    if premises.drawn:
-        sentences.append(
-            "Ranges leave out doubt about the inputs that are not drawn, and about the model."
-        )
-    else:
-        sentences.append(
-            "Ranges show chance within the model. They leave out uncertainty about these "
-            "assumptions, unless [uncertain] lists them."
-        )
     return [sentence for sentence in sentences if sentence]
-
-
-def _unless_drawn(premises: Premises, sentence: str, *names: str) -> str:
-    """Return a sentence on some keys, or if runs draw them, their ranges and then it."""
-    drawn = [f"{key} ({words})" for key, words in premises.drawn_in(*names).items()]
-    if not drawn or not sentence:
-        return sentence
-    central = sentence[0].lower() + sentence[1:]
-    return f"Runs differ in {format_list(drawn)}. With central values, {central}"
 
 
 def _of_each_disease(analysis: Analysis, describe: Callable[[Premises], list[str]]) -> list[str]:
@@ -89,7 +71,7 @@ def _own_keys(premises: Premises) -> dict[str, Any]:
 
 def _describe_disease(premises: Premises) -> list[str]:
     results, keys = premises.results.sel(scenario=BASELINE), _own_keys(premises)
-    unless_drawn = partial(_unless_drawn, premises)
+    central = partial(unless_drawn, premises)
     disease = keys["disease"]
     settings = premises.settings[BASELINE]
     compartments = settings.disease.compartments or {}
@@ -116,7 +98,7 @@ def _describe_disease(premises: Premises) -> list[str]:
         by_place = describe_immunity_by_place(disease["immune_by_place"])
 
     return [
-        unless_drawn(
+        central(
             f"Transmissibility is {results['beta'].item():.4g}. If every day were a school day, R "
             f"would be {r * results['chain_factor'].item():.2f} as simulated, or {r:.2f} by the "
             "next-generation matrix, which the chart below and maps of R use.",
@@ -124,18 +106,18 @@ def _describe_disease(premises: Premises) -> list[str]:
             "contacts",
         ),
         _describe_like(disease),
-        unless_drawn(
+        central(
             f"{course} Immune at the start: {immune}.",
             *("disease.latent_days", "disease.infectious_days", "disease.compartments"),
             *("disease.immune", "disease.immune_odds"),
         ),
-        unless_drawn(by_place, "disease.immune_by_place"),
+        central(by_place, "disease.immune_by_place"),
         _describe_reinfection(results),
         *(
-            unless_drawn(describe_outcome(name, outcome, compartments), f"outcomes.{name}")
+            central(describe_outcome(name, outcome, compartments), f"outcomes.{name}")
             for name, outcome in settings.outcomes.items()
         ),
-        unless_drawn(f"The epidemic starts on {seeded} with {seeds}.", "seeding"),
+        central(f"The epidemic starts on {seeded} with {seeds}.", "seeding"),
     ]
 
 
@@ -154,7 +136,7 @@ def _describe_protection(premises: Premises) -> list[str]:
             for words in dict.fromkeys(filter(None, [describe_protection(settings), *watched])):
                 scenarios_by_words.setdefault(words, []).append(name)
     sentences = [
-        f"In {format_list(names)}, {words}." for words, names in scenarios_by_words.items()
+        f"In {format_scenarios(names)}, {words}." for words, names in scenarios_by_words.items()
     ]
     return sentences + _say_if_central(premises, ".protects.") if sentences else []
 
@@ -191,7 +173,7 @@ def _describe_named_measures(premises: Premises) -> list[str]:
             if words:
                 scenarios_by_change.setdefault(", and ".join(words), []).append(name)
     return [
-        f"{'Each of' if len(names) > 1 else 'The scenario'} {format_list(names)} {words}."
+        f"{'Each of' if len(names) > 1 else 'The scenario'} {format_scenarios(names)} {words}."
         for words, names in scenarios_by_change.items()
     ]
 
@@ -210,7 +192,7 @@ def _describe_campaigns(premises: Premises) -> list[str]:
                 words = f'under "{campaign.name}", {words}' if campaign.name else words
                 scenarios_by_campaign.setdefault(words, []).append(name)
     sentences = [
-        f"In {format_list(names)}, {words}" for words, names in scenarios_by_campaign.items()
+        f"In {format_scenarios(names)}, {words}" for words, names in scenarios_by_campaign.items()
     ]
     return sentences + _say_if_central(premises, "campaigns") if sentences else []
 
@@ -228,7 +210,7 @@ def _describe_closures(premises: Premises) -> list[str]:
             if share:
                 partial.setdefault(share, []).append(name)
     for share, names in partial.items():
-        words += f" In {format_list(names)}, {share:.0%} of pupils still attend (attendance)."
+        words += f" In {format_scenarios(names)}, {share:.0%} of pupils still attend (attendance)."
     if not partial:
         words += " No pupil attends a closed school (attendance)."
     return [words]
@@ -256,13 +238,13 @@ def _describe_interventions(premises: Premises) -> list[str]:
             for effect in dict.fromkeys(map(_describe_effect, settings.interventions)):
                 scenarios_by_effect.setdefault(effect, []).append(name)
     sentences = [
-        f"In {format_list(names)}, {effect}." for effect, names in scenarios_by_effect.items()
+        f"In {format_scenarios(names)}, {effect}." for effect, names in scenarios_by_effect.items()
     ]
     return sentences + _say_if_central(premises, "interventions") if sentences else []
 
 
 def _say_if_central(premises: Premises, measures: str) -> list[str]:
-    drawn = [f"{key} ({words})" for key, words in premises.drawn.items() if measures in key]
+    drawn = [key for key in premises.drawn if measures in key]
     return [f"Those are central values: runs differ in {format_list(drawn)}."] if drawn else []
 
 
@@ -334,7 +316,7 @@ def _describe_imports_and_season(premises: Premises) -> list[str]:
         )
     if season := keys["disease"].get("seasonality"):
         sentences.append(
-            _unless_drawn(
+            unless_drawn(
                 premises,
                 f"Transmissibility swings by {season['amplitude']:.0%} over the year, and is "
                 f"highest on {long_date(pd.Timestamp(season['peak']))}.",

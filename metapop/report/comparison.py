@@ -14,7 +14,7 @@ from metapop.analysis.analysis import Analysis, Results
 from metapop.analysis.comparison import DE_LUCA_MEASURES, sweep_options
 from metapop.report import style
 from metapop.report.charts import draw_boxes, in_millions
-from metapop.report.formats import MEASURES
+from metapop.report.formats import MEASURES, plain_name
 from metapop.report.point_labels import PointLabels
 from metapop.report.style import (
     MUTED,
@@ -66,14 +66,14 @@ def plot_differences(
         samples = [sample * 100 for sample in samples]
         label += ", change in %"
     ax = ax or style.pyplot_figure(6.5, boxplot_height(scenarios)).subplots()
-    draw_boxes(ax, samples, scenarios)
+    draw_boxes(ax, samples, [plain_name(name) for name in scenarios])
     ax.set_xlabel(analysis.label(label))
     return ax
 
 
 def boxplot_height(scenarios: Sequence[str]) -> float:
     """Return the height in inches that the boxplots of some scenarios need."""
-    lines = 1 + max(escape_text(name, 34).count("\n") for name in scenarios)
+    lines = 1 + max(escape_text(plain_name(name), 34).count("\n") for name in scenarios)
     return 0.7 + (0.12 + 0.15 * lines) * max(len(scenarios), 3)
 
 

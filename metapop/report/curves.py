@@ -8,7 +8,8 @@ from matplotlib.dates import date2num
 from metapop.analysis.analysis import Analysis
 from metapop.analysis.outcomes import INFECTIONS, OutcomeSeries, outcome_series
 from metapop.core.labels import BASELINE
-from metapop.report.incidence import curve_title, draw_diseases, draw_seasons, plain_name, seasons
+from metapop.report.formats import plain_name
+from metapop.report.incidence import curve_title, draw_diseases, draw_seasons, seasons
 from metapop.report.pages import page_axes, svg_url
 
 _MOST_CURVES = 4  # scenarios that are drawn, besides the baseline

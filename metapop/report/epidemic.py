@@ -11,34 +11,32 @@ from metapop.report.assumptions import list_assumptions
 from metapop.report.comparison import boxplot_height, plot_differences, plot_sweeps
 from metapop.report.curves import page_curves
 from metapop.report.drivers import MOST_PANELS, PANEL_WIDTH, plot_drivers
-from metapop.report.findings import MOST_DESCRIBED, Findings
+from metapop.report.findings import MOST_DESCRIBED, MOST_DRIVEN, Findings
+from metapop.report.formats import plain_name
 from metapop.report.interactive_map import interactive_map
 from metapop.report.pages import page_axes, svg_url, write_page
 from metapop.report.reproduction import plot_reproduction
 from metapop.report.style import file_figure
 
 _MOST_MAPPED = 40  # scenarios in the map and the boxplots
-_MOST_DRIVEN = 2  # scenarios with a chart of what decides their benefit
 
 
 def write_epidemic_report(results: Results, path: Path) -> None:
     """Write the page of an epidemic study."""
     analysis = Analysis.of(results)
     analysis.check(BASELINE)
-    dataset, found = analysis.results, Findings(analysis)
+    found = Findings(analysis)
     others, mapped = found.others, found.others[:_MOST_MAPPED]
     assumptions = [*found.premises, *list_assumptions(analysis)]
     write_page(
         "report.html",
         path,
-        dataset,
+        analysis.results,
         briefing=found.briefing([]),
         found=found,
         most=MOST_DESCRIBED,
         exhibits=found.exhibits(others),
-        level="place" if dataset.attrs["level"] == "patch" else dataset.attrs["level"],
         others=len(others),
-        most_mapped=_MOST_MAPPED,
         drivers=_driver_images(analysis, others) if others else {},
         frontier=svg_url(plot_sweeps(analysis)) if found.has_sweeps else None,
         boxplots=_boxplot_image(analysis, mapped) if not found.tables.over_seasons else None,
@@ -58,11 +56,11 @@ def _driver_images(analysis: Analysis, others: list[str]) -> dict[str, str]:
     averted = overall_rows(analysis.comparison).xs("infections_averted", level="measure")
     ranked = [name for name in others if pd.notna(averted.loc[name, "leading_share"])]
     images = {}
-    for name in ranked[:_MOST_DRIVEN]:
+    for name in ranked[:MOST_DRIVEN]:
         count = min(analysis.results.sizes["input"], MOST_PANELS)
         figure = file_figure(1 + PANEL_WIDTH * MOST_PANELS, 2.3)
         axes = figure.subplots(1, count, sharey=True, squeeze=False)[0]
-        images[name] = svg_url(plot_drivers(analysis, name, axes=list(axes))[0])
+        images[plain_name(name)] = svg_url(plot_drivers(analysis, name, axes=list(axes))[0])
     return images
 
 

@@ -19,8 +19,10 @@ from metapop.report.formats import (
     format_chance,
     format_count,
     format_list,
+    format_scenarios,
     long_date,
     mid_sentence,
+    plain_name,
 )
 from metapop.report.policies import describe_scenario
 from metapop.report.premises import (
@@ -35,6 +37,7 @@ from metapop.report.tables import INFECTIONS, Quantity, Tables
 from metapop.report.text import Cell, ShownText, Text, TextTable
 
 MOST_DESCRIBED = 5
+MOST_DRIVEN = 2  # scenarios of which it is told what decides their benefit
 _MOST_ON_FRONTIER = 8  # in the terminal
 _MOST_LINES = 29  # that the briefing takes of a screen
 
@@ -114,11 +117,7 @@ class Findings:
     def listed(self, most: int) -> list[tuple[int, str, str]]:
         """Return the rank, label and sentences of the first scenarios. What-ifs have rank 0."""
         ranks = {name: rank for rank, name in enumerate(self.options, 1)}
-        return [(ranks.get(x, 0), self.label(x), self.describe(x)) for x in self.others[:most]]
-
-    def label(self, name: str) -> str:
-        """An option of a sweep goes by the sweep's name, as its own holds keys."""
-        return self.tables.effects.loc[name, BENEFIT]["sweep"] or name
+        return [(ranks.get(x, 0), plain_name(x), self.describe(x)) for x in self.others[:most]]
 
     @property
     def reference(self) -> str:
@@ -264,13 +263,13 @@ class Findings:
                 leaders.setdefault(estimates[measure].idxmax(), []).append(words)
         for name, own in leaders.items():
             number = self.options.index(name) + 1
-            yield f"Number {number} ({self.label(name)}) does most {format_list(own)}."
+            yield f"Number {number} ({plain_name(name)}) does most {format_list(own)}."
 
     def exhibits(self, names: list[str]) -> list[Exhibit]:
         """Return every table, for some of the other scenarios."""
         tables, diseases = self.tables, self.analysis.diseases
         shown = list(self._of_scenarios(names)) if names else []
-        who = "The baseline" if tables.against == BASELINE else tables.against
+        who = "The baseline" if tables.against == BASELINE else plain_name(tables.against)
         shown.append(Exhibit(f"{who}, by age", tables.ages(), is_main=not names))
         if diseases:
             shown.append(Exhibit(f"{who}, by disease", tables.by_disease(), _DISEASES, True))
@@ -335,17 +334,20 @@ class Findings:
         if self.others:
             sentences += self._leading_inputs()
             died_out = self.tables.levels["runs_died_out"]
-            listed = format_list([f"{x:,} of {name}" for name, x in died_out.items() if x])
+            listed = format_list(
+                [f"{x:,} of {format_scenarios([str(name)])}" for name, x in died_out.items() if x]
+            )
             sentences.append(f"Runs that died out: {listed or 'none'}.")
         return [one for one in sentences if one]
 
     def _leading_inputs(self) -> Iterator[str]:
-        for name in self.others[:MOST_DESCRIBED]:
+        for name in self.others[:MOST_DRIVEN]:
             row = self.tables.effects.loc[name, BENEFIT]
             if row["leading_input"]:
                 yield (
-                    f"For {name}, {row['leading_input']} matters most of the drawn inputs: it "
-                    f"explains {row['leading_share']:.0%} of the variance in infections averted."
+                    f"For {plain_name(name)}, {row['leading_input']} matters most of the drawn "
+                    f"inputs: it explains {row['leading_share']:.0%} of the variance in infections "
+                    "averted."
                 )
 
 
@@ -363,7 +365,7 @@ def rank_options(analysis: Analysis) -> Text:
 
 
 def _the(scenario: str) -> str:
-    return "the baseline" if scenario == BASELINE else scenario
+    return "the baseline" if scenario == BASELINE else plain_name(scenario)
 
 
 def _noun(quantity: Quantity) -> str:

@@ -1,6 +1,7 @@
 """Write numbers, and the measures of a comparison, as text."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -83,6 +84,23 @@ def short_date(day: pd.Timestamp) -> str:
 def mid_sentence(title: str) -> str:
     """Return a title without its capital, unless it has more, like "GP visits"."""
     return title if title[:2].isupper() else title[:1].lower() + title[1:]
+
+
+def plain_name(scenario: str) -> str:
+    """Return a scenario's name for a reader: an option's `key=value` parts become words."""
+
+    def in_words(part: re.Match[str]) -> str:
+        key, value = re.sub("[_.]", " ", part[1]), part[2]
+        if key in ("days", "school days") and value.isdecimal():
+            return f", {format_count(int(value), key[:-1])}"
+        return f", {'from' if key == 'start' else key} {value}"
+
+    return re.sub(r" ([a-z][\w.-]*)=(\S+)", in_words, scenario)
+
+
+def format_scenarios(names: Sequence[str]) -> str:
+    """Return a list of plain names, in quotes if they have commas of their own."""
+    return format_list([f"“{one}”" if "," in one else one for one in map(plain_name, names)])
 
 
 def plural(noun: str) -> str:

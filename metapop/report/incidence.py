@@ -1,6 +1,5 @@
 """Curves of weekly incidence and of outcomes. Each line is one whole season."""
 
-import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -23,6 +22,7 @@ from metapop.analysis.outcomes import INFECTIONS, OutcomeSeries, as_title, in_wo
 from metapop.core.labels import ALL
 from metapop.report import style
 from metapop.report.charts import label_dates
+from metapop.report.formats import plain_name
 from metapop.report.style import (
     GREEN,
     INK,
@@ -36,14 +36,6 @@ from metapop.report.style import (
 )
 
 _SEASONS_BEHIND = 30  # thin lines in a chart, shared among its scenarios
-_OPTION_WORDS = {
-    r"start=([\d-]+)": r"from \1",
-    r"days=1": "1 day",
-    r"days=(\d+)": r"\1 days",
-    r"school_days=1": "1 school day",
-    r"school_days=(\d+)": r"\1 school days",
-    r"(above|by|ages|coverage)=([^ ,]+)": r"\1 \2",
-}
 # By the variable that counts their days: the legend's words and the colour.
 _POLICIES = {"closed": ("Closures", GREEN), "intervened": ("Interventions", PINK)}
 
@@ -237,13 +229,6 @@ def curve_title(series: OutcomeSeries) -> str:
         return "Infections a week" if series == INFECTIONS else f"{as_title(series.outcome)} a week"
     is_plain = series.outcome == "admissions"
     return "Beds in use" if is_plain else f"Beds in use for {in_words(series.outcome)}"
-
-
-def plain_name(name: str) -> str:
-    """Return the name of a sweep's option with its commonest `key=value` parts in words."""
-    for pattern, words in _OPTION_WORDS.items():
-        name = re.sub(rf" {pattern}(?=[ ,]|$)", f", {words}", name)
-    return name
 
 
 def _scenarios_for_one_chart(scenarios: Sequence[str] | str) -> list[str]:

@@ -15,7 +15,7 @@ from metapop.analysis.analysis import Analysis
 from metapop.analysis.outcomes import AVERTED, PEAK, outcome_series, size_column
 from metapop.core.labels import ALL
 from metapop.report.atlas import Atlas, has_outlines, rings
-from metapop.report.formats import format_count
+from metapop.report.formats import format_count, plain_name
 from metapop.report.insets import LETTER
 from metapop.report.layers import Layer, build_layer, mappable_quantities
 
@@ -47,7 +47,7 @@ def interactive_map(analysis: Analysis, scenarios: list[str]) -> dict[str, Any]:
         "codes": places.index.tolist(),
         "names": names.tolist(),
         "people": people.round().astype(int).tolist(),
-        "scenarios": scenarios,
+        "scenarios": [plain_name(one) for one in scenarios],
         "weeks": weeks[0].panels,
         "views": views,
         "opening": {

@@ -28,7 +28,7 @@ from metapop.analysis.outcomes import (
 )
 from metapop.core.labels import ALL, BASELINE
 from metapop.report.cautions import occupancy_cautions
-from metapop.report.formats import format_count, short_date
+from metapop.report.formats import format_count, plain_name, short_date
 from metapop.report.premises import describe_arrival, describe_spread
 
 
@@ -188,8 +188,9 @@ def build_layer(
 
     values = np.concatenate([_panel_values(analysis, show, name, age) for name in scenarios])
     title = analysis.label(quantity.title, age)
+    names = [plain_name(name) for name in scenarios]
     if len(scenarios) == 1 and len(analysis.scenarios) > 1:
-        title += f": {scenarios[0]}"
+        title += f": {names[0]}"
     if show == DELAY:
         difference = True
     elif difference and not is_averted:
@@ -199,7 +200,7 @@ def build_layer(
         quantity=show,
         kind=quantity,
         values=values * quantity.factor,
-        panels=_week_titles(analysis, scenarios[0], age) if show == "incidence" else scenarios,
+        panels=_week_titles(analysis, scenarios[0], age) if show == "incidence" else names,
         title=title,
         basis=_describe_basis(analysis, show, scenarios),
         difference=bool((values < 0).any()) if is_averted else difference,
@@ -237,7 +238,7 @@ def _describe_basis(analysis: Analysis, show: str, scenarios: list[str]) -> str:
         words = "By the next-generation matrix, with the initial immunity."
         scenario = scenarios[0]
         if spread := describe_spread(premises, scenario):
-            words += f" In {scenario}, over all places: {spread[0].lower()}{spread[1:]}"
+            words += f" In {plain_name(scenario)}, over all places: {spread[0].lower()}{spread[1:]}"
         return words.removesuffix(".")
     runs = analysis.results.sizes["run"]
     is_averted = bool(mappable_quantities(analysis.results)[show].averted)

@@ -1,7 +1,6 @@
 """Write any study's page. What all pages share: their templates, notes and embedded figures."""
 
 import base64
-from collections.abc import Sequence
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -13,7 +12,7 @@ from matplotlib.axes import Axes
 
 from districts import InputError
 from districts.arguments import checked
-from districts.notes import Level, Note
+from districts.notes import Level
 from metapop.analysis.analysis import Results
 from metapop.config.kinds import EPIDEMICS, STUDIES
 from metapop.io.outputs.files import write_bytes
@@ -44,13 +43,8 @@ def write_report(results: Results, path: str | PathLike[str]) -> None:
     write(results, Path(path))
 
 
-def write_page(
-    template: str, path: Path, results: xr.Dataset, *, cautions: Sequence[Note] = (), **values: Any
-) -> None:
-    """Fill a template and write it. It also gets the results' `attributes` and `notes`.
-
-    `cautions` are shown after the notes that are stored in the results.
-    """
+def write_page(template: str, path: Path, results: xr.Dataset, **values: Any) -> None:
+    """Fill a template and write it. It also gets the results' `attributes` and `notes`."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("metapop.report", "page"),
         autoescape=True,
@@ -59,7 +53,7 @@ def write_page(
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    told = [*stored_notes(results), *cautions]
+    told = stored_notes(results)
     notes = {level: [one.text for one in told if one.level == level] for level in Level}
     page = environment.get_template(template).render(values, attributes=results.attrs, notes=notes)
     write_bytes(page.encode(), path)

@@ -25,7 +25,7 @@ _NUDGES = sorted(  # in points, tried around the middle of a place
 )
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-_LONGEST_LINE = 90  # points
+_LONGEST_LINE = 90  # points, or a quarter of a map's width if that is more
 
 
 class _Label(NamedTuple):
@@ -153,7 +153,8 @@ class PlaceLabels(Artist):
         # A line may start within what it must otherwise avoid, such as a close-up's window.
         obstacles = [shape for shape in taken if not shapely.intersects_xy(shape, *start)]
         to_edge = _DIRECTIONS / np.abs(_DIRECTIONS / half).max(axis=1, keepdims=True)
-        for length in np.arange(7 * point, _LONGEST_LINE * point, 4 * point):
+        longest = max(_LONGEST_LINE * point, self._ax.viewLim.width / 4)
+        for length in np.arange(7 * point, longest, 4 * point):
             ends = start + length * _DIRECTIONS
             padded = _boxes(ends + to_edge, half + 1.5 * point)
             lines = shapely.linestrings([[start, end] for end in ends])

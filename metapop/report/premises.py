@@ -8,7 +8,7 @@ import xarray as xr
 from metapop.analysis.arrival import arrival_above
 from metapop.analysis.premises import Premises
 from metapop.core.labels import BASELINE
-from metapop.report.formats import format_list
+from metapop.report.formats import format_list, format_scenarios
 
 _RULES = {
     "holiday": "a closed place mixes as in a school holiday, so its adults change their contacts "
@@ -50,7 +50,7 @@ def describe_closing(premises: Premises) -> str:
         if len(rules) > 1:
             phrase += ", drawn for each run"
         if len(scenarios_by_rules) > 1:
-            phrase += f" in {format_list(names)}"
+            phrase += f" in {format_scenarios(names)}"
         phrases.append(phrase)
     words = f"The closing rule (closing.contacts) is assumed to be {'; '.join(phrases)}."
     used = sorted({rule for rules in scenarios_by_rules for rule in rules})
@@ -62,28 +62,28 @@ def describe_closing(premises: Premises) -> str:
     return words
 
 
-def describe_strengths(premises: Premises, if_full: bool = False) -> str:
-    """Return how far holidays and closures move contacts: by default, only if not all the way."""
+def describe_strengths(premises: Premises) -> str:
+    """Return how far holidays and closures move contacts."""
     shown = [name for name in premises.results["scenario"].values if name in premises.settings]
     subjects = {
-        "calendar": ("A holiday", shown if premises.results["holiday"].any() else []),
-        "closing": ("A closure", list(premises.closing_rules())),
+        "calendar": ("a holiday", shown if premises.results["holiday"].any() else []),
+        "closing": ("a closure", list(premises.closing_rules())),
     }
-    sentences = []
+    subjects_by_shares: dict[str, list[str]] = {}
     for section, (subject, names) in subjects.items():
         scenarios_by_share: dict[str, list[str]] = {}
         for name in names:
             scenarios_by_share.setdefault(premises.strength(name, section), []).append(name)
-        if not names or (scenarios_by_share.keys() == {"1"} and not if_full):
-            continue
-        shares = [
-            share if len(scenarios_by_share) == 1 else f"{share} in {format_list(own)}"
+        if shares := "; ".join(
+            share if len(scenarios_by_share) == 1 else f"{share} in {format_scenarios(own)}"
             for share, own in scenarios_by_share.items()
-        ]
-        sentences.append(f"{subject}'s strength ({section}.strength) is {'; '.join(shares)}.")
-    if sentences:
-        sentences.append("At 1, contacts change in full, and at 0 they stay as in term.")
-    return " ".join(sentences)
+        ):
+            subjects_by_shares.setdefault(shares, []).append(f"{subject} ({section}.strength)")
+    words = "".join(
+        f"The strength of {format_list(own)} is {shares}. "
+        for shares, own in subjects_by_shares.items()
+    )
+    return words and f"{words}At 1, contacts change in full, and at 0 they stay as in term."
 
 
 def describe_uncertainty(premises: Premises) -> str:
@@ -97,7 +97,7 @@ def describe_uncertainty(premises: Premises) -> str:
     listed = "; ".join(f"{key} ({words})" for key, words in premises.drawn.items())
     return (
         f"Each run is a season that could happen, with its own draw of: {listed}. Ranges and "
-        "chances rest on these, and take every other input as known."
+        "chances rest on these, and leave out doubt about every other input and the model."
     )
 
 
@@ -123,11 +123,15 @@ def describe_spread(premises: Premises, scenario: str = BASELINE) -> str:
             f"{results['generation_days'].item():.1f} days."
         )
     own_sections = [f"scenarios.{scenario}.{section}" for section in _SPREAD_KEYS]
-    drawn = premises.drawn_in(*_SPREAD_KEYS, *own_sections)
-    if not drawn:
-        return f"{when.capitalize()}, {figures}"
-    listed = format_list([f"{key} ({words})" for key, words in drawn.items()])
-    return f"Runs differ in {listed}. With central values, {when}, {figures}"
+    words = f"{when.capitalize()}, {figures}"
+    return unless_drawn(premises, words, *_SPREAD_KEYS, *own_sections)
+
+
+def unless_drawn(premises: Premises, sentence: str, *keys: str) -> str:
+    """Return a sentence on some keys, which holds for central values only if runs draw them."""
+    if not sentence or not premises.drawn_in(*keys):
+        return sentence
+    return f"With central values of what runs draw, {sentence[0].lower()}{sentence[1:]}"
 
 
 def input_in_words(key: str) -> str:

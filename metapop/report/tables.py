@@ -4,7 +4,7 @@ Each quantity has one statistic. Counts, and what is averted or lost, are means.
 height are medians.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from metapop.report.formats import (
     format_chance,
     format_interval,
     format_measure,
+    plain_name,
     short_date,
 )
 from metapop.report.text import Cell, TextTable
@@ -122,7 +123,7 @@ class Tables:
             [name, *(self.level(self.levels.loc[name], x.column).value for x in self.headlines)]
             for name in [self.against, *names]
         ]
-        return TextTable(["Mean", *(one.title for one in self.headlines)], rows)
+        return _by_scenario(["Mean", *(one.title for one in self.headlines)], rows)
 
     def of_quantity(self, quantity: Quantity, names: Iterable[str]) -> TextTable:
         """Return each scenario's level, beside its difference."""
@@ -137,10 +138,7 @@ class Tables:
                     format_chance(chance),
                 ]
         fall = "Lower by" if quantity.is_peak else "Averted"
-        return TextTable(
-            ["Scenario", quantity.title, fall, "Change", "Helps in"],
-            rows,
-        )
+        return _by_scenario(["Scenario", quantity.title, fall, "Change", "Helps in"], rows)
 
     def peaks(self, names: Iterable[str]) -> TextTable:
         held = self.effects.index.unique("measure")
@@ -149,9 +147,9 @@ class Tables:
         for name in [self.against, *names]:
             day, height = self.peak(self.levels.loc[name])
             later = [self.effect(name, one) for one in delays]
-            rows.append([Cell(name), day, *later, height, self.effect(name, "peak_height_change")])
+            rows.append([name, day, *later, height, self.effect(name, "peak_height_change")])
         titles = [MEASURES[one].title for one in delays]
-        return TextTable(["Scenario", "Peak", *titles, "Peak week, per 100,000", "Change"], rows)
+        return _by_scenario(["Scenario", "Peak", *titles, "Peak week, per 100,000", "Change"], rows)
 
     def costs(self, names: Iterable[str]) -> TextTable | None:
         """Return the costs that some scenario has: zeros would make other measures look free."""
@@ -162,9 +160,9 @@ class Tables:
             for one in group
             if one in estimates and estimates[group[0]].fillna(0).any()
         ]
-        rows = [[Cell(name), *(self.effect(name, one) for one in measures)] for name in names]
+        rows = [[name, *(self.effect(name, one) for one in measures)] for name in names]
         titles = [MEASURES[one].title for one in measures]
-        return TextTable(["Scenario", *titles], rows) if measures else None
+        return _by_scenario(["Scenario", *titles], rows) if measures else None
 
     def monte_carlo(self, names: Iterable[str]) -> TextTable:
         """Return the same means as elsewhere, with the interval that more runs would narrow."""
@@ -174,16 +172,16 @@ class Tables:
             interval = amount_cell(row["estimate"], row["mc_low"], row["mc_high"]).interval
             return Cell(self.effect(name, measure).value, interval)
 
-        rows = [[Cell(name), *(cell(name, x.measure) for x in self.headlines)] for name in names]
+        rows = [[name, *(cell(name, x.measure) for x in self.headlines)] for name in names]
         titles = [f"{x.title} {'lower by' if x.is_peak else 'averted'}" for x in self.headlines]
-        return TextTable(["Scenario", *titles], rows)
+        return _by_scenario(["Scenario", *titles], rows)
 
     def median_place(self, names: Iterable[str]) -> TextTable:
         """Return De Luca et al.'s measures."""
         comparison = self.analysis.comparison
         rows = overall_rows(comparison, comparison["patch"].unique()[1])
         measures = [one for one in DE_LUCA_MEASURES if one in rows.index.unique("measure")]
-        return TextTable(
+        return _by_scenario(
             ["Median over places", *(MEASURES[one].title for one in measures)],
             [[name, *(_estimate(x, rows.loc[name, x]) for x in measures)] for name in names],
         )
@@ -214,7 +212,7 @@ class Tables:
             [f"{label}. {name}", *(self.effect(name, one).value for one in measures)]
             for name, label in labels.items()
         ]
-        return TextTable(["Unbeaten option", *(MEASURES[one].title for one in measures)], rows)
+        return _by_scenario(["Unbeaten option", *(MEASURES[one].title for one in measures)], rows)
 
     def by_disease(self) -> TextTable:
         """Return the reference's levels, with a column for the total and each disease."""
@@ -245,7 +243,7 @@ class Tables:
         each = {name: Tables(one) for name, one in self.analysis.diseases.items()}
         rows: list[list[Cell | str]] = [
             [
-                f"{name}: {disease}",
+                f"{plain_name(name)}: {disease}",
                 *(own.effect(name, x) if (name, x) in own.effects.index else "n/a" for x in titles),
             ]
             for name in names
@@ -267,7 +265,7 @@ class Tables:
                 ]
             )
         titles = ["All places as one", "First to last place", "Runs with none"]
-        return TextTable([self.analysis.label("Median arrival"), *titles], rows)
+        return _by_scenario([self.analysis.label("Median arrival"), *titles], rows)
 
     def arrival_delays(self) -> TextTable:
         comparison, rows = self.analysis.comparison, []
@@ -277,7 +275,11 @@ class Tables:
             in_pairs = format_interval(DELAY, total["runs_low"], total["runs_high"])
             rows.append([name, _estimate(DELAY, total), in_pairs, f"{least} to {most}"])
         titles = ["All places as one", "95% of pairs", "Range over places"]
-        return TextTable([self.analysis.label("Arrives later by, days"), *titles], rows)
+        return _by_scenario([self.analysis.label("Arrives later by, days"), *titles], rows)
+
+
+def _by_scenario(header: list[str], rows: Iterable[Sequence]) -> TextTable:
+    return TextTable(header, [[plain_name(name), *cells] for name, *cells in rows])
 
 
 def _cell(value: str, low: str, high: str) -> Cell:

@@ -10,7 +10,7 @@ from metapop import report
 from metapop.analysis.analysis import Analysis
 from metapop.analysis.comparison import overall_rows
 from metapop.analysis.typical import most_typical
-from metapop.report.incidence import plain_name
+from metapop.report.formats import plain_name
 from metapop.report.layers import build_layer
 from metapop.report.pages import page_axes
 
@@ -66,4 +66,5 @@ def test_names_of_lines_with_one_peak_stay_apart(analysis):
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
     assert all(ax.figure.bbox.contains(*box.max) for box in boxes)
     assert plain_name(names[0]) == "shut, from 2009-01-19, 1 day"
+    assert plain_name("a max_closures=2 school_days=5") == "a, max closures 2, 5 school days"
     assert plain_name("high R=2") == "high R=2"

@@ -91,8 +91,12 @@ def test_missing_values_are_hatched(results):
     assert missing.get_hatch()
 
 
-@pytest.mark.parametrize("inches", [3, 6.5, 12])
-def test_labels_never_collide_and_brussels_has_one(results, inches):
+@pytest.mark.parametrize(("inches", "by"), [(3, None), (6.5, None), (12, None), (9, "region")])
+def test_labels_never_collide_and_brussels_has_one(results, inches, by):
+    if by:
+        results = metapop.run(
+            {"preset": "belgium-2008", "end": "2008-10-30", "output": {"by": by}}, runs=1
+        )
     figure, ax = plt.subplots(figsize=(inches, inches))
     report.plot_map(results, ax=ax)
     figure.canvas.draw()

@@ -117,12 +117,13 @@ def test_with_drawn_inputs_the_range_over_seasons_comes_first(tmp_path):
         "Monte Carlo",
         "What decides the benefit",
         "drawn for each run",
-        "Runs differ in disease.r (1.7 to 1.72)",
+        "disease.r (1.7 to 1.72)",
         "closing.contacts matters most",
-        "Runs differ in seeding.date (2008-10-20 to 2008-10-22)",
+        "With central values of what runs draw, the epidemic starts",
     ]
     positions = [page.index(part) for part in parts]
     assert positions == sorted(positions)
+    assert page.count("(1.7 to 1.72)") == page.count("(2008-10-20 to 2008-10-22)") == 1
 
     first = report.plot_drivers(results, "shut")[0]
     totals = results["incidence"].sum(["time", "patch", "age"])
@@ -174,7 +175,7 @@ def test_names_stay_text_in_the_page(visit, hostile):
     page = visit(hostile / "report.html")
     assert page.locator("b").count() == 0
     assert page.locator("script").count() == 3
-    assert page.inner_text("#answer strong") == SCENARIO
+    assert page.inner_text("#answer strong") == f"{SCENARIO}, beta 0.07"
     for index, name in enumerate(NAMES):
         page.hover(f'#patches path[data-index="{index}"]')
         assert page.inner_text("#tip").startswith(f"{name}: ")

@@ -132,14 +132,14 @@ def test_runs_draw_both_strengths_and_the_output_says_so():
     assert "(closing.strength) is drawn for each run (0.2 or 0.9)." in words
 
 
-def test_the_page_names_the_strengths_and_the_terminal_those_below_one(cli, tmp_path):
+def test_the_page_and_the_terminal_name_the_strengths(cli, tmp_path):
     page = " ".join(list_assumptions(Analysis(metapop.run(load(closures=[SHUT])))))
-    assert "(calendar.strength) is 1." in page
-    assert "(closing.strength) is 1." in page
+    assert "(calendar.strength) and a closure (closing.strength) is 1." in page
     (tmp_path / "run.toml").write_text(
         'preset = "belgium-2008"\nend = 2008-11-09\nmodel.stochastic = false\n'
         "calendar.strength = 0.4\nclosures = [{ start = 2008-10-21, days = 3 }]"
     )
-    printed = " ".join(cli("run", "run.toml", "--out", "out", "--no-report")[1].split())
-    assert "(calendar.strength) is 0.4." in printed
-    assert "(closing.strength) is 0.4." in printed
+    printed = " ".join(
+        cli("run", "run.toml", "--out", "out", "--no-report", "--verbose")[1].split()
+    )
+    assert "(calendar.strength) and a closure (closing.strength) is 0.4." in printed

@@ -60,13 +60,13 @@ def test_a_readers_warning_is_given_once_stored_and_reported(cli, tmp_path):
 
 
 def test_one_screen_gives_the_first_warnings_and_notices_and_counts_the_rest(capsys):
-    def printed(verbose=False, answer_lines=1):
+    def printed(verbose=False, answer_lines=1, more=""):
         screen = Screen(verbose)
         with screen.listening():
             with collect_notes() as notes:
                 note("Routine")
                 for number in range(6):
-                    warn(f"W{number}")
+                    warn(f"W{number}{more}")
                     notice(f"N{number}")
             warn("Not stored")
             briefing = Briefing("Title", "Scope", ["Answer"] * answer_lines)
@@ -80,6 +80,10 @@ def test_one_screen_gives_the_first_warnings_and_notices_and_counts_the_rest(cap
     assert out[3:-1] == ["Note: N0", "Note: N1", "Note: N2"]
     assert "2 more warnings, 4 notes" in out[-1]
     assert sum(map(len, printed(answer_lines=29))) == 39  # and a line for the folder
+    long = " word" * 60  # four lines
+    out, errors = printed(answer_lines=25, more=long)
+    assert len(errors) == 3 and "4 more warnings" in out[-1]
+    assert len(printed(more=long)[1]) == 5  # a short briefing leaves room
     out, errors = printed(verbose=True)
     assert out == ["In full"] and len(errors) == 7
 
