@@ -38,7 +38,6 @@ from metapop.report.text import Cell, ShownText, Text, TextTable
 
 MOST_DESCRIBED = 5
 MOST_DRIVEN = 2  # scenarios of which it is told what decides their benefit
-_MOST_ON_FRONTIER = 8  # in the terminal
 _MOST_LINES = 29  # that the briefing takes of a screen
 
 _HELP = (
@@ -110,7 +109,7 @@ class Findings:
             f"{f'{n}.' if n else '-'} {label}: {words}" for n, label, words in self.listed(most)
         ]
         text += [self.how_sure(most)] if self.how_sure(most) else []
-        if self.has_sweeps and (frontier := self.tables.frontier(_MOST_ON_FRONTIER)).rows:
+        if self.has_sweeps and (frontier := self.tables.frontier(most + 3)).rows:
             return [*text, frontier]
         return [*text, self.tables.at_a_glance(self.others[:MOST_DESCRIBED])]
 

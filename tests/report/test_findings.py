@@ -118,7 +118,7 @@ def test_a_briefing_takes_one_screen_whatever_the_scenarios():
     sweep = {"closures.school_days": list(range(1, 16)), "closures.ages": ["6-11", "0-18"]}
     keys = KEYS | {"runs": 2, "scenarios": {"shut": {"closures": [SHUT], "sweep": sweep}}}
     briefing = Findings(Analysis(metapop.run(keys))).brief()
-    assert len(repr(ShownText(briefing.for_terminal())).splitlines()) <= 33
+    assert len(repr(ShownText(briefing.for_terminal())).splitlines()) <= 29
 
 
 @pytest.mark.parametrize(
