@@ -41,7 +41,8 @@ def write_backtest_report(backtest: xr.Dataset, path: Path) -> None:
 
 def _step(backtest: xr.Dataset) -> int:
     """Return how many origins apart the fans that are drawn lie, so that they stay legible."""
-    return max(backtest.sizes["horizon"] // 2, 1)
+    weeks_apart = backtest.indexes["origin"].to_series().diff().dt.days.median() / 7
+    return max(int(backtest.sizes["horizon"] / 2 / (weeks_apart if weeks_apart > 1 else 1)), 1)
 
 
 def _draw_forecasts(ax: Axes, series: xr.Dataset) -> None:

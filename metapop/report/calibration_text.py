@@ -32,9 +32,11 @@ def brief_calibration(calibration: xr.Dataset) -> Briefing:
     fitted = calibration.isel(series=calibration["is_fitted"].to_numpy())
     days = fitted["observed"].dropna("time", how="all").indexes["time"]
     period = "week" if calibration.attrs["period_days"] == 7 else "day"
+    names = fitted["series"].values.tolist()
+    which = f" ({format_list(names)})" if len(names) > 1 else ""
     scope = (
         f"Fitted by the {_METHODS[method]} to {format_count(len(days), period)} of "
-        f"{fitted.sizes['series']:,} series, from {long_date(days[0])}."
+        f"{len(names):,} series{which}, from {long_date(days[0])}."
     )
     answer: Text = [" ".join([_describe_closeness(calibration, period), *_findings(calibration)])]
     doubt = _DOUBTS[method]
@@ -155,17 +157,17 @@ def _implied_table(calibration: xr.Dataset) -> TextTable:
         values = fitted[name].to_numpy()
         if (key := f"calibrate.{name}") in calibration["parameter"] and is_posterior:
             _, low, high = _estimate(calibration.sel(parameter=key))
-            spread = f"{write(low)} to {write(high)} (90% interval)"
+            basis = "90% interval"
         elif np.ptp(values) == 0:
-            spread = ""
+            return [title, write(np.median(values)), "", ""]
         elif "series" in fitted[name].dims:
-            spread = f"{write(values.min())} to {write(values.max())} by series"
+            low, high, basis = values.min(), values.max(), "by series"
         elif len(values) < _RUNS_FOR_INTERVAL:
-            spread = f"{write(values.min())} to {write(values.max())} in only {len(values)} runs"
+            low, high, basis = values.min(), values.max(), f"only {len(values)} runs"
         else:
             low, high = np.quantile(values, [0.05, 0.95])
-            spread = f"{write(low)} to {write(high)} in 90% of {len(values):,} runs"
-        return [title, write(np.median(values)), spread]
+            basis = f"90% of {len(values):,} runs"
+        return [title, write(np.median(values)), f"{write(low)} to {write(high)}", basis]
 
     disease = calibration.attrs.get("first_disease")
     when = "at the start" if disease is None else "to the peak"  # a season's R drifts
@@ -179,9 +181,9 @@ def _implied_table(calibration: xr.Dataset) -> TextTable:
         *(row(f"R{of} {words}, in term time", name, "{:.2f}".format) for name, words in r.items()),
         row(f"Attack rate{of}, over the whole run", "attack_rate", percent),
     ]
-    if not any(spread for *_, spread in rows):
+    if not any(basis for *_, basis in rows):
         return TextTable(["The fit implies", "Value"], [one[:2] for one in rows])
-    return TextTable(["The fit implies", "Median", "Spread"], rows)
+    return TextTable(["The fit implies", "Median", "Spread", "Basis"], rows)
 
 
 def _describe_fit(calibration: xr.Dataset) -> str:

@@ -152,7 +152,8 @@ class Advice:
         return sentences
 
     def _changes(self, one: Sensitivity) -> str:
-        names = self.letters | {BASELINE: "doing nothing"}
+        names = {name: f"the shortlist's {letter}" for name, letter in self.letters.items()}
+        names[BASELINE] = "doing nothing"
         better = [
             f"where that is {group}, {names[rival]} averts {format_amount(gain)} more"
             for group, rival, gain in zip(one.groups, one.rival, one.gain, strict=True)

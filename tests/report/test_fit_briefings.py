@@ -111,6 +111,7 @@ def test_a_fit_says_how_well_it_follows_and_names_its_worst_series():
     fit["peak_difference"][:] = -7
     said = words(brief_calibration(fit))
     assert "explains 90% of the reports' rise and fall, and peaks 7 days before them" in said
+    assert "3 series (series 0, series 1 and series 2)" in said
     assert "follows series 2 least well (none)" in said
     assert "that it did not see, it typically explains 50%" in said
 
@@ -119,6 +120,14 @@ def test_a_fitted_reporting_share_keeps_its_range():
     fit = stored("release-0.2/calibration")
     fit["estimate"].loc[{"parameter": "calibrate.reporting"}] = [0.01, 0.02, 0.1, 0.5, 0.6]
     assert "2% to 50%" in words(brief_calibration(fit))
+    assert "2% to 50%" in brief_calibration(fit).answer[1].rows[0]  # a cell of its own, for the CSV
+
+
+@pytest.mark.parametrize(("weeks_apart", "is_thinned"), [(1, True), (4, False)])
+def test_a_backtest_draws_every_origin_that_has_room(tmp_path, weeks_apart, is_thinned):
+    origins = pd.date_range("2025-12-17", periods=2, freq=f"{7 * weeks_apart}D")
+    write_report(stored("release-0.2/backtest").assign_coords(origin=origins), tmp_path / "a.html")
+    assert ("one origin in 2" in (tmp_path / "a.html").read_text("utf-8")) == is_thinned
 
 
 def test_strategies_are_set_against_the_one_that_is_named():
