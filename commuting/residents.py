@@ -39,10 +39,10 @@ def count_residents(places: Places, label: str) -> Counts:
 
 
 def pupils(places: Places, ages: AgeBands) -> Counts:
-    """Return the residents of school age [place, age], as nearly as the population's bands tell."""
+    """Return the residents of school age [place, age]. Within a band, all ages are as common."""
     if places.ages.starts[-1] < FIRST_ADULT_AGE:
         return np.zeros((len(places), len(ages)), np.int64)
-    return residents_aged(places, CHILDREN, ages).of_commuting_age
+    return residents_aged(places, f"{COMMUTING_AGES[0]}-{FIRST_ADULT_AGE - 1}", ages).everyone
 
 
 def count_working_age(places: Places) -> Counts:

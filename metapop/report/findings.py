@@ -48,6 +48,10 @@ _CHANCE = (
     "The two runs of a pair also differ by chance, so an idle option can help in half of them."
 )
 _PEAK = "Peak beds are each run's own highest occupancy, by place of residence."
+_PAIRED = (
+    "A change is the median of each season's own change. Seasons differ so much that it need "
+    "not be the difference between the medians beside it."
+)
 _COSTS = (
     "A pupil-day is one day of school for one pupil, and parents' workdays are assumed to follow "
     "from those. What is averted for each pupil-day or dose credits that one cost with all of it."
@@ -284,7 +288,8 @@ class Findings:
             yield Exhibit(one.title, tables.of_quantity(one, names), note, one in tables.headlines)
         if costs := tables.costs(names):
             yield Exhibit("Costs", costs, _COSTS, True)
-        yield Exhibit("The peak of infections", tables.peaks(names), is_main=True)
+        note = _PAIRED if tables.over_seasons else ""
+        yield Exhibit("The peak of infections", tables.peaks(names), note, True)
         if self.analysis.diseases:
             yield Exhibit("Effects by disease", tables.changes_by_disease(names), is_main=True)
         if tables.over_seasons:

@@ -21,7 +21,7 @@ _INPUTS = {
     "calendar.strength": "the strength of holidays and closures",
     "closing.strength": "the closure's strength",
     "closing.contacts": "whose contacts a closure changes",
-    "disease.immune_odds": "the factor on the odds of immunity at the start",
+    "disease.immune_odds": "immunity at the start (1 is usual)",
     "disease.seasonality.peak": "the date on which transmission is highest",
     "disease.seasonality.amplitude": "the seasonal swing in transmission",
     "seeding.imports_per_million": "the rate of infections from abroad",

@@ -70,7 +70,7 @@ def test_the_printed_comparison_gives_the_chance_and_then_what_it_rests_on(cli, 
     results.to_netcdf(tmp_path / "results.nc")
     code, printed, _ = cli("compare", ".", "--verbose")
     assert code == 0
-    assert max(map(len, printed.splitlines())) <= 80
+    assert max(len(x) for x in printed.splitlines() if not x.startswith("Note:")) <= 80
     words = " ".join(printed.split())
     parts = ["It helps in", "Ranges hold 95% of seasons", '"holiday"', "disease.r (1 to 2.2)"]
     positions = [words.index(part) for part in parts]

@@ -220,3 +220,10 @@ def test_stochastic_models_give_a_young_place_the_same_r_too(kind):
     by_place = [one["incidence"].sum(["time", "age"]).mean("run") for one in (drawn, expected)]
     # A final size varies by about 1% between runs. Without the factor it is over 10% off.
     np.testing.assert_allclose(*by_place, rtol=0.03)
+
+
+def test_children_under_three_are_no_pupils_though_their_band_holds_some():
+    study = metapop.load(FRANCE)
+    people = study.places.regroup([0, 5, 19]).people.sum(axis=0)
+    pupils = study.scenarios["baseline"].schooling.schools.pupils.sum()
+    assert pupils == pytest.approx(0.4 * people[0] + people[1], rel=1e-4)
