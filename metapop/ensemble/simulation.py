@@ -13,7 +13,7 @@ from metapop.core.labels import BASELINE, BY_DISEASE
 from metapop.ensemble.diseases import Epidemics
 from metapop.ensemble.epidemic import Epidemic
 from metapop.ensemble.recording import Recording
-from metapop.io.outputs.netcdf import Record
+from metapop.io.outputs.chunks import Record
 from metapop.models.compartmental.expected import ExpectedCompartments
 from metapop.models.disease_table import INFECTIONS
 from metapop.models.interface import PatchModel

@@ -12,9 +12,9 @@ from metapop.config.hubs import Hub
 from metapop.ensemble.execution import SUMMARY, Execution
 from metapop.inference.forecast.replay import Plan, lay_out_backtest
 from metapop.inference.hub import HUB, hub_table, submission_names, write_submissions
+from metapop.io.outputs.chunks import Record
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import file_attributes, stored_notes
-from metapop.io.outputs.netcdf import Record
 from metapop.report.backtest_text import brief_backtest, describe_backtest, describe_origins
 from metapop.report.inputs_text import describe_notes, describe_study
 from metapop.report.text import Text

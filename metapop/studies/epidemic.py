@@ -1,6 +1,7 @@
 """Simulate a study's scenarios, into memory or into a results folder."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -16,8 +17,10 @@ from metapop.core.labels import BASELINE
 from metapop.ensemble.estimate import check_memory, estimate
 from metapop.ensemble.execution import COMPARISON, SUMMARY, Execution
 from metapop.ensemble.frame import build_frame, run_variables
+from metapop.ensemble.rounding import round_record
 from metapop.ensemble.simulation import Simulation, warn_if_off_its_data
 from metapop.io.inputs.parameters import SURVEILLANCE_KEYS
+from metapop.io.outputs.chunks import Record
 from metapop.io.outputs.files import write_csv
 from metapop.io.outputs.labels import stored_notes
 from metapop.report.findings import Findings, brief
@@ -31,6 +34,7 @@ from metapop.report.inputs_text import (
 from metapop.report.text import Text
 from metapop.scenarios.fitted import require_reports, with_its_fit
 from metapop.scenarios.loading import load_study
+from metapop.scenarios.outcomes import series_names
 from metapop.scenarios.study import Study
 from metapop.studies.runner import Finished, Job, StudyKind
 
@@ -46,12 +50,21 @@ def simulate(simulation: Simulation, execution: Execution) -> Analysis:
         # Of each run on its way to the file, which spares reading it back.
         measures = Measures(frame) if folder else None
         on_run = measures.add_run if measures else None
-        results = job.simulate(simulation, frame, run_variables(study.settings), on_run)
+        run = partial(_as_kept, simulation)
+        results = job.simulate(run, frame, run_variables(study.settings), on_run)
         if measures:
             measures.results = results
         analysis = Analysis(results, measures)
         job.finish(analysis, lambda folder: _write_tables(analysis, folder))
     return analysis
+
+
+def _as_kept(simulation: Simulation, run: int) -> Record:
+    """Expected values that draw nothing stay exact: one run of them says all, and is small."""
+    study, record = simulation.study, simulation(run)
+    if not study.uncertainty:
+        return record
+    return round_record(record, series_names(study.settings.outcomes))
 
 
 def _write_tables(analysis: Analysis, folder: Path) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, Self, TypeVar
@@ -18,6 +19,7 @@ from metapop.core.memory import release_freed_memory
 from metapop.ensemble.execution import REPORT, RESULT_FILES, Execution
 from metapop.ensemble.workers import show_progress
 from metapop.io.inputs.run_file import RunFile, RunFileSource, read_run_file
+from metapop.io.outputs.chunks import Record, compress
 from metapop.io.outputs.files import atomic_write, write_bytes
 from metapop.io.outputs.journal import Checkpoint, Journal
 from metapop.io.outputs.labels import note_attributes, stored_notes
@@ -25,7 +27,6 @@ from metapop.io.outputs.netcdf import (
     BACKTEST,
     FORECAST,
     RESULTS,
-    Record,
     Variables,
     collect_in_memory,
     open_results,
@@ -125,7 +126,7 @@ class Job(ExitStack):
                 yield from workers.in_order(make, tasks)
                 return
             yield from journal.replay()
-            for record in workers.in_order(make, tasks[journal.runs :]):
+            for record in workers.in_order(partial(_compressed, make), tasks[journal.runs :]):
                 journal.append(record)
                 yield record
 
@@ -154,8 +155,8 @@ class Job(ExitStack):
         with self.records(run, frame["run"].values.tolist(), "Simulating") as records:
             records = _passing_through(on_run, records) if on_run else records
             if folder:
-                with atomic_write(folder / self._entry.results, self._stale) as partial:
-                    write_results(partial, frame, variables, records)
+                with atomic_write(folder / self._entry.results, self._stale) as unfinished:
+                    write_results(unfinished, frame, variables, records)
                 results = open_results(folder / self._entry.results)
             else:
                 results = collect_in_memory(frame, variables, records)
@@ -191,6 +192,11 @@ class Job(ExitStack):
 
             write_report(results, folder / self._entry.page)
         self._journal.path.unlink()
+
+
+def _compressed(make: Callable[[Any], Record], task: object) -> Record:
+    """The worker that makes a record compresses it too."""
+    return compress(make(task))
 
 
 def _passing_through(

@@ -1,12 +1,20 @@
 """Runs come back from the journal and from netCDF as they went in, whatever their size."""
 
+import sys
+
 import numpy as np
 import pytest
 import xarray as xr
 
+from metapop.io.outputs import chunks, netcdf
 from metapop.io.outputs.journal import Journal
 from metapop.io.outputs.labels import Label
-from metapop.io.outputs.netcdf import BATCH_BYTES, write_results
+
+
+@pytest.fixture(autouse=True)
+def small_chunks(monkeypatch):
+    """So 5 periods are a small variable, 1,000 a chunk, and 2,501 three, of which one is short."""
+    monkeypatch.setattr(chunks, "_CHUNK_VALUES", 3000)
 
 
 def records(runs, periods):
@@ -20,8 +28,14 @@ def records(runs, periods):
     ]
 
 
-def test_the_journal_gives_back_values_shapes_and_types(tmp_path):
-    written = records(3, 5)
+@pytest.mark.parametrize("periods", [0, 5, 1000, 2501])
+def test_the_journal_gives_back_values_shapes_and_types(tmp_path, periods):
+    others = {
+        "one": np.array(1.5),
+        "text": np.array(["é", "ab"]),
+        "on": np.ones((2, 9001), bool),
+    }
+    written = [record | others for record in records(3, periods)]
     journal = Journal(tmp_path / "journal", "job")
     for record in written:
         journal.append(record)
@@ -31,9 +45,32 @@ def test_the_journal_gives_back_values_shapes_and_types(tmp_path):
             np.testing.assert_array_equal(after[name], before[name], strict=True)
 
 
-@pytest.mark.parametrize("runs_in_a_batch", [0.5, 3.5, 100])
-def test_each_run_keeps_its_place_in_the_file(tmp_path, runs_in_a_batch):
-    periods = int(BATCH_BYTES / runs_in_a_batch / 24)
+def test_the_journal_stops_at_any_damaged_byte(tmp_path):
+    journal = Journal(path := tmp_path / "journal", "job")
+    first, second = records(2, 5)
+    journal.append(first)
+    start = path.stat().st_size
+    journal.append(second)
+    whole = path.read_bytes()
+    for at in range(start, len(whole)):
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])
+        assert len(list(Journal(path, "job").replay())) == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it hides the library")
+def test_chunks_need_not_be_compressed_again():
+    assert chunks._hdf5() is not None
+
+
+@pytest.mark.parametrize("finds_hdf5", [True, False])
+@pytest.mark.parametrize("batch_bytes", [1, 600, 10**6])
+@pytest.mark.parametrize("periods", [5, 1000, 2501])
+def test_each_run_keeps_its_place_in_the_file(
+    tmp_path, monkeypatch, periods, batch_bytes, finds_hdf5
+):
+    monkeypatch.setattr(netcdf, "BATCH_BYTES", batch_bytes)
+    if not finds_hdf5:
+        monkeypatch.setattr(chunks, "_hdf5", lambda: None)
     written = records(7, periods)
     sizes = {"scenario": 2, "run": 7, "time": periods, "patch": 3}
     frame = xr.Dataset(coords={dim: range(size) for dim, size in sizes.items()})
@@ -41,8 +78,9 @@ def test_each_run_keeps_its_place_in_the_file(tmp_path, runs_in_a_batch):
         "cases": Label(tuple(sizes), "cases", "1"),
         "days": Label(("scenario", "run", "patch"), "days", "1"),
     }
-    write_results(tmp_path / "results.nc", frame, labels, written)
+    netcdf.write_results(tmp_path / "results.nc", frame, labels, written)
     with xr.open_dataset(tmp_path / "results.nc") as results:
         for name in labels:
             expected = np.stack([record[name] for record in written], axis=1)
             np.testing.assert_array_equal(results[name].values, expected, strict=True)
+            assert results[name].encoding["zlib"] and results[name].encoding["shuffle"]

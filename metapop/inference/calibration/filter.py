@@ -35,8 +35,8 @@ from metapop.ensemble.workers import Workers, show_progress
 from metapop.inference.calibration.problem import Fit, Level, Problem, attack_rate, starting_r
 from metapop.inference.particles import Particles, effective_size, resample
 from metapop.io.inputs.parameters import ParameterSample
+from metapop.io.outputs.chunks import Record
 from metapop.io.outputs.journal import Checkpoint
-from metapop.io.outputs.netcdf import Record
 from metapop.scenarios.future import (
     about_the_future,
     refuse_changes_to_the_past,

@@ -31,8 +31,8 @@ from metapop.inference.surveillance import (
     read_table_of,
 )
 from metapop.io.inputs.hub_forecasts import read_hub_forecasts
+from metapop.io.outputs.chunks import Record
 from metapop.io.outputs.labels import make_variable, text_array
-from metapop.io.outputs.netcdf import Record
 from metapop.report.formats import format_list
 from metapop.scenarios.study import Study
 

@@ -13,7 +13,7 @@ from metapop.ensemble.diseases import Epidemics
 from metapop.ensemble.simulation import Simulation
 from metapop.inference.observation import outcome_chain
 from metapop.inference.policy.families import Policy
-from metapop.io.outputs.netcdf import Record
+from metapop.io.outputs.chunks import Record
 from metapop.models.compartmental.expected import ExpectedCompartments
 from metapop.models.disease_table import INFECTIONS
 from metapop.models.interface import PatchModel

@@ -1,26 +1,24 @@
 """Finished work, kept on disk until its results are whole, so that a stopped job can resume.
 
 A netCDF file that is cut off can lose everything. A journal only grows, so it loses its last entry
-at most. After a line with the inputs' fingerprint, each entry is its length and then, compressed,
-a line of JSON with the run's position and its variables' names, types and shapes, and their values.
+at most. After a line with the inputs' fingerprint, each entry is its length, its checksum, a line
+of JSON with the run's position and its variables' layout, and their compressed chunks.
 """
 
 import io
 import json
-import math
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-import zstandard
+from isal.isal_zlib import crc32
 from numpy.typing import NDArray
 
 from districts import InputError
 from metapop.io.inputs.fingerprint import require_same_job
+from metapop.io.outputs.chunks import Compressed, Record, compress, decompress
 from metapop.io.outputs.files import append_bytes
-from metapop.io.outputs.netcdf import Record
 
-_LENGTH_BYTES = 8
+_LENGTH_BYTES, _CHECKSUM_BYTES = 8, 4
 _LONGEST_HEADER = 1000
 
 
@@ -32,7 +30,6 @@ class Journal:
         self.runs = 0
         self._header = f"{fingerprint}\n".encode()
         self._intact_bytes = 0  # up to the end of the last entry that was replayed or added
-        self._compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
 
     def check(self) -> None:
         """Refuse a journal that was written for other inputs."""
@@ -53,18 +50,18 @@ class Journal:
             file.seek(len(self._header))
             while True:
                 length = int.from_bytes(file.read(_LENGTH_BYTES))
+                checksum = int.from_bytes(file.read(_CHECKSUM_BYTES))
                 if length == 0 or length > size - file.tell():
                     return
-                try:
-                    entry = io.BytesIO(zstandard.decompress(file.read(length)))
-                except zstandard.ZstdError:
+                entry = io.BytesIO(file.read(length))
+                if crc32(entry.getvalue()) != checksum:
                     return
                 position, variables = json.loads(entry.readline())
                 if position != self.runs:  # two jobs wrote here, on a disk without locks
                     return
                 self.runs += 1
                 self._intact_bytes = file.tell()
-                yield {name: _read_values(entry, kind, shape) for name, kind, shape in variables}
+                yield _read_record(entry, variables)
 
     def begin(self) -> None:
         """Mark the job as unfinished, even if it has saved nothing."""
@@ -73,8 +70,7 @@ class Journal:
 
     def append(self, record: Record) -> None:
         """Add a record after those that were replayed. It is on disk when this returns."""
-        compressed = self._compressor.compress(_entry(self.runs, record))
-        entry = len(compressed).to_bytes(_LENGTH_BYTES) + compressed
+        entry = _entry(self.runs, compress(record))
         if not self._intact_bytes:
             entry = self._header + entry
         append_bytes(entry, self.path, after=self._intact_bytes)
@@ -96,18 +92,20 @@ class Checkpoint(dict[str, NDArray]):
             self._journal.append({key: values})
 
 
-def _entry(position: int, record: Record) -> bytes:
-    variables = [(name, values.dtype.str, values.shape) for name, values in record.items()]
+def _entry(position: int, record: Compressed) -> bytes:
+    variables = [
+        (name, values.dtype.str, values.shape, [len(chunk) for chunk in record.chunks[name]])
+        for name, values in record.items()
+    ]
     heading = json.dumps([position, variables]).encode() + b"\n"
-    return b"".join([heading, *map(_byte_planes, record.values())])
+    body = b"".join([heading, *(chunk for name in record for chunk in record.chunks[name])])
+    return len(body).to_bytes(_LENGTH_BYTES) + crc32(body).to_bytes(_CHECKSUM_BYTES) + body
 
 
-def _byte_planes(values: NDArray) -> bytes:
-    """Return all first bytes, then all second bytes and so on, which compress thrice as fast."""
-    return np.ravel(values).view(np.uint8).reshape(-1, values.itemsize).T.copy().tobytes()
-
-
-def _read_values(entry: io.BytesIO, kind: str, shape: list[int]) -> NDArray:
-    width, count = np.dtype(kind).itemsize, math.prod(shape)
-    planes = np.frombuffer(entry.read(width * count), np.uint8).reshape(width, count)
-    return planes.T.flatten().view(kind).reshape(shape)
+def _read_record(entry: io.BytesIO, variables: list) -> Compressed:
+    record = Compressed()
+    record.chunks = {}
+    for name, dtype, shape, lengths in variables:
+        record.chunks[name] = [entry.read(length) for length in lengths]
+        record[name] = decompress(record.chunks[name], dtype, shape)
+    return record

@@ -1,6 +1,7 @@
 """Write netCDF files, with the runs as they come, and open them again."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain, product
 from os import PathLike
 from pathlib import Path
 
@@ -11,6 +12,14 @@ from numpy.typing import NDArray
 
 from districts.arguments import checked
 from metapop.config.kinds import STUDIES
+from metapop.io.outputs.chunks import (
+    Compressed,
+    Record,
+    chunk_rows,
+    compress,
+    deflate,
+    writing_chunks,
+)
 from metapop.io.outputs.damage import add_checksums
 from metapop.io.outputs.labels import Label, make_variable, open_stored
 from metapop.io.paths import is_file
@@ -18,12 +27,8 @@ from metapop.io.paths import is_file
 RESULTS, FORECAST, BACKTEST = "results.nc", "forecast.nc", "backtest.nc"
 CALIBRATION, SEASONS = "calibration.nc", "seasons.nc"
 FORECAST_SEASONS = "forecast-seasons.nc"  # a forecast may share a calibration's folder
-_CHUNK_VALUES = 2**21
-BATCH_BYTES = 2**20  # small runs wait for each other, since every write has a fixed cost
-_SMALL_CHUNK_BYTES = 2**13  # and so has every chunk
+BATCH_BYTES = 2**20  # small variables wait for further runs, with which they share a chunk
 
-
-Record = dict[str, NDArray]  # one run's variables, each without the axis of runs
 Variables = dict[str, Label]  # the runs are the second dimension of each
 
 
@@ -75,47 +80,52 @@ def write_results(
 ) -> None:
     """Write `results`, and then the runs as they come, so that memory does not grow with runs."""
     write_dataset(path, results, runs_follow=True)
+    runs: Iterator[Compressed] = map(compress, records)
+    record = next(runs)
+    shapes = _chunk_shapes(record, results.sizes["run"])
     with netCDF4.Dataset(path, "a") as file:
-        for first, batch in _in_batches(records):
-            for name, values in batch.items():
-                if name not in file.variables:
-                    _create_variable(file, name, variables[name], values)
-                    _name_coordinates(file[name], results)
-                file[name][:, first : first + values.shape[1]] = values
+        for name, shape in shapes.items():
+            dims, description, units = variables[name]
+            variable = file.createVariable(
+                name, record[name].dtype, dims, "zlib", complevel=1, chunksizes=shape
+            )
+            variable.long_name, variable.units = description, units
+            _name_coordinates(variable, results)
+    runs = chain(iter([record]), runs)  # an iterator, which lets go of it
+
+    waiting: dict[str, list[NDArray]] = {name: [] for name in shapes}
+    with writing_chunks(path) as write:
+
+        def write_waiting(name: str, stop: int) -> None:
+            start = (stop - len(waiting[name]), *[0] * (len(shapes[name]) - 2))
+            for scenario, values in enumerate(np.stack(waiting[name], axis=1)):
+                write(name, (scenario, *start), deflate(values, shapes[name][1]))
+            waiting[name].clear()
+
+        for run, record in enumerate(runs):
+            for name, values in record.items():
+                if rows := chunk_rows(values):
+                    starts = product(range(len(values)), [run], range(0, values.shape[1], rows))
+                    for start, chunk in zip(starts, record.chunks[name], strict=True):
+                        write(name, (*start, *[0] * (values.ndim - 2)), chunk)
+                else:
+                    waiting[name].append(values)
+                    if len(waiting[name]) == shapes[name][1]:
+                        write_waiting(name, run + 1)
+        for name in filter(waiting.get, shapes):
+            write_waiting(name, run + 1)
 
 
-def _in_batches(records: Iterable[Record]) -> Iterator[tuple[int, Record]]:
-    """Yield a few runs at a time: the first one's position, and arrays [scenario, run, ...]."""
-    first, waiting = 0, []
-    for record in records:
-        waiting.append(record)
-        if (len(waiting) + 1) * sum(values.nbytes for values in record.values()) > BATCH_BYTES:
-            yield first, _side_by_side(waiting)
-            first, waiting = first + len(waiting), []
-    if waiting:
-        yield first, _side_by_side(waiting)
-
-
-def _side_by_side(records: list[Record]) -> Record:
-    if len(records) == 1:  # spares a copy of a large run
-        return {name: values[:, None] for name, values in records[0].items()}
-    return {name: np.stack([record[name] for record in records], axis=1) for name in records[0]}
-
-
-def _create_variable(file: netCDF4.Dataset, name: str, label: Label, batch: NDArray) -> None:
-    """Add a compressed variable, each of whose chunks lies within one batch of one scenario."""
-    runs, rows, *row_shape = batch.shape[1:]
-    runs_in_chunk = runs if batch[0, 0].nbytes < _SMALL_CHUNK_BYTES else 1
-    rows_in_chunk = max(1, min(rows, _CHUNK_VALUES // batch[0, 0, 0].size))
-    chunk = (1, runs_in_chunk, rows_in_chunk, *row_shape)
-    variable = file.createVariable(
-        name, batch.dtype, label.dims, "zlib", complevel=1, chunksizes=chunk
-    )
-    variable.long_name = label.description
-    variable.units = label.units
-    variable.set_auto_maskandscale(False)
-    # Chunks are written whole; a cache would only put off compressing them.
-    variable.set_var_chunk_cache(size=1)
+def _chunk_shapes(record: Record, runs: int) -> dict[str, tuple[int, ...]]:
+    """A chunk lies in one scenario: some rows of one run, or several runs of a small variable."""
+    small = sum(values.nbytes for values in record.values() if not chunk_rows(values))
+    together = min(runs, max(1, BATCH_BYTES // max(small, 1)))
+    return {
+        name: (1, 1, rows, *values.shape[2:])
+        if (rows := chunk_rows(values))
+        else (1, together, *values.shape[1:])
+        for name, values in record.items()
+    }
 
 
 def _name_coordinates(variable: netCDF4.Variable, results: xr.Dataset) -> None:
