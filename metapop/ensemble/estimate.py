@@ -152,9 +152,10 @@ def _bytes_to_take(study: Study, threads: int, in_memory: bool = False) -> int:
     needed = STILL_TO_LOAD + _bytes_for_frame(study, sizes)
     if threads:
         needed += bytes_for_models(study, threads) + threads * _bytes_for_a_thread(study, sizes)
-    needed += min(AHEAD * max(threads, 1), study.runs) * sizes.bytes_a_run  # waiting their turn
+    waiting = min(AHEAD * max(threads, 1), study.runs) * sizes.bytes_a_run
     if in_memory:
-        return needed + study.runs * sizes.bytes_a_run
+        return needed + waiting + study.runs * sizes.bytes_a_run
+    needed += waiting * 3 // 2  # with their compressed copies
     being_written = 3 * max(sizes.bytes_a_run, BATCH_BYTES)
     return needed + being_written + _bytes_for_tables(study, sizes)
 
@@ -162,12 +163,17 @@ def _bytes_to_take(study: Study, threads: int, in_memory: bool = False) -> int:
 def estimate(study: Study, threads: int) -> Estimate:
     """Return what `metapop run` takes, with its report."""
     simulating = len(study.days) * sum(cost.seconds_a_day for cost in _costs(study).values())
-    counts = _Sizes.of(study).counts_a_run
-    stored = min(counts, 1.5 * study.places.people.sum() * len(study.scenarios))
+    sizes = _Sizes.of(study)
+    counts = sizes.counts_a_run
+    if sizes.bytes_a_count == 4:  # whole people, so a small population's counts are mostly 0
+        stored = 0.75 * min(counts, 1.5 * study.places.people.sum() * len(study.scenarios))
+    else:
+        are_rounded = study.uncertainty and not study.settings.output.compartments
+        stored = (1.7 if are_rounded else 7) * counts
     return Estimate(
-        seconds=study.runs * (simulating + 5e-8 * counts) / min(threads, study.runs),
+        seconds=study.runs * (simulating + 3.5e-8 * counts) / min(threads, study.runs),
         memory=AT_START + _bytes_for_inputs(study) + _bytes_to_take(study, threads),
-        disk=study.runs * 1.5 * stored,
+        disk=2 * study.runs * stored,
     )
 
 
