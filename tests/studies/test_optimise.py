@@ -61,7 +61,7 @@ def test_its_page(visit, found):
 
 
 def totals(results, name="admissions"):
-    return results[name].sum(["time", "patch", "age"]).mean("run").to_series()
+    return results[name].sum(["time", "patch", "age"], dtype=float).mean("run").to_series()
 
 
 def test_it_finds_the_best_of_a_sweep_and_best_toml_gives_its_figures(found):

@@ -4,6 +4,7 @@ netCDF's own compression is several times slower, and only one thread may call i
 """
 
 import ctypes
+import inspect
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -87,7 +88,7 @@ def _hdf5() -> ctypes.CDLL | None:
     """Return the HDF5 library that netCDF4 has loaded, unless the system hides it (Windows)."""
     handle, text, flags = ctypes.c_int64, ctypes.c_char_p, ctypes.c_uint32
     try:
-        hdf5 = ctypes.CDLL(netCDF4._netCDF4.__file__)
+        hdf5 = ctypes.CDLL(inspect.getfile(netCDF4.Dataset))
         hdf5.H5Fopen.argtypes, hdf5.H5Fopen.restype = [text, flags, handle], handle
         hdf5.H5Dopen2.argtypes, hdf5.H5Dopen2.restype = [handle, text, handle], handle
         index = ctypes.POINTER(ctypes.c_uint64)
@@ -131,7 +132,7 @@ def writing_chunks(path: Path) -> Iterator[ChunkWriter]:
 
 
 def _write_through_netcdf(variable: netCDF4.Variable, start: Sequence[int], chunk: bytes) -> None:
-    shape = variable.chunking()
+    shape = [int(size) for size in variable.chunking()]
     values = _inflate(chunk, variable.dtype).reshape(shape)
     values = values[tuple(map(slice, np.subtract(variable.shape, start)))]
     variable.set_auto_maskandscale(False)
