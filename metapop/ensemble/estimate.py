@@ -8,6 +8,7 @@ import shapely
 
 from metapop.analysis.bootstrap import RESAMPLES
 from metapop.core.cache import Cache
+from metapop.ensemble.rounding import is_rounded
 from metapop.ensemble.workers import AHEAD
 from metapop.io.outputs.netcdf import BATCH_BYTES
 from metapop.models.interface import Cost
@@ -168,7 +169,7 @@ def estimate(study: Study, threads: int) -> Estimate:
     if sizes.bytes_a_count == 4:  # whole people, so a small population's counts are mostly 0
         stored = 0.75 * min(counts, 1.5 * study.places.people.sum() * len(study.scenarios))
     else:
-        are_rounded = study.uncertainty and not study.settings.output.compartments
+        are_rounded = is_rounded(study) and not study.settings.output.compartments
         stored = (1.7 if are_rounded else 7) * counts
     return Estimate(
         seconds=study.runs * (simulating + 3.5e-8 * counts) / min(threads, study.runs),

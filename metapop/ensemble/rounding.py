@@ -1,4 +1,4 @@
-"""Round the expected values of runs that draw their inputs, so that they take little room."""
+"""Round the expected values of drawn or fitted seasons, so that they take little room."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,10 +7,17 @@ from metapop.config.outcomes import OCCUPANCY
 from metapop.core.jit import compiled
 from metapop.core.labels import BY_DISEASE
 from metapop.io.outputs.chunks import Record
+from metapop.scenarios.study import Study
 
 _SINGLE_BITS = 24  # significant ones
 _BITS_FOR_PEAKS = 16  # of infections and occupancy, whose highest week or day is looked for
 _BITS_FOR_TOTALS = 8  # of other outcomes, which are only added up
+
+
+def is_rounded(study: Study) -> bool:
+    """Seasons come by the hundred. Other expected values serve for checks, so stay exact."""
+    fitted = study.uncertainty.fitted
+    return bool(study.settings.draw_seasons or (fitted and fitted.has_seasons))
 
 
 def round_record(record: Record, outcomes: list[str]) -> Record:

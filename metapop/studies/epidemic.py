@@ -17,7 +17,7 @@ from metapop.core.labels import BASELINE
 from metapop.ensemble.estimate import check_memory, estimate
 from metapop.ensemble.execution import COMPARISON, SUMMARY, Execution
 from metapop.ensemble.frame import build_frame, run_variables
-from metapop.ensemble.rounding import round_record
+from metapop.ensemble.rounding import is_rounded, round_record
 from metapop.ensemble.simulation import Simulation, warn_if_off_its_data
 from metapop.io.inputs.parameters import SURVEILLANCE_KEYS
 from metapop.io.outputs.chunks import Record
@@ -60,9 +60,8 @@ def simulate(simulation: Simulation, execution: Execution) -> Analysis:
 
 
 def _as_kept(simulation: Simulation, run: int) -> Record:
-    """Expected values that draw nothing stay exact: one run of them says all, and is small."""
     study, record = simulation.study, simulation(run)
-    if not study.uncertainty:
+    if not is_rounded(study):
         return record
     return round_record(record, series_names(study.settings.outcomes))
 

@@ -40,10 +40,10 @@ def test_scenarios_are_equal_until_they_part_and_a_tiny_gain_is_a_tie():
 
 
 def test_drawn_expected_values_are_rounded_alike_in_memory_and_on_disk(tmp_path):
-    keys = {"preset": "belgium-2008", "runs": 2, "model": {"stochastic": False}}
-    keys["places"] = {"level": "province"}
+    keys = {"country": "BE", "season": 2026, "runs": 2, "model": {"stochastic": False}}
+    keys["places"] = {"level": "nation"}
     assert metapop.run(keys)["incidence"].dtype == np.float64
-    keys["uncertain"] = {"disease.beta": [0.08, 0.09]}
+    keys["draw_seasons"] = True
     in_memory = metapop.run(keys)
     with metapop.run(keys, out=tmp_path, report=False) as stored:
         np.testing.assert_array_equal(stored["incidence"], in_memory["incidence"])
