@@ -10,7 +10,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from metapop.core.jit import inlined, subroutine
+from metapop.core.jit import inlined
 
 Stream = np.uint64
 
@@ -21,9 +21,6 @@ _LOW_HALF = np.uint64(0xFFFFFFFF)
 _BITS_OF_ONE = np.float64(1).view(np.uint64)
 
 _POISSON_PIECE = 40.0  # the largest mean whose terms fade to nothing within RECIPROCAL
-INVERSION_BELOW = 10.0  # the mean from which rejection is valid
-
-LOG_FACTORIAL = np.array([math.lgamma(k + 1) for k in range(4096)])
 RECIPROCAL = 1 / np.arange(1, 129)  # [k] is 1 / (k + 1), since multiplying is quicker
 
 
@@ -135,73 +132,3 @@ def poisson(stream: Stream, mean: float) -> int:
                 break
             mass *= piece * RECIPROCAL[k]
     return drawn
-
-
-@subroutine
-def binomial(stream: Stream, n: int, hazard: float) -> int:
-    """Return an exact Binomial(n, 1 - exp(-hazard)) draw."""
-    # Both methods need p <= 1/2. Above that, they count those who escape.
-    count_escapes = hazard > math.log(2)
-    p = math.exp(-hazard) if count_escapes else -math.expm1(-hazard)
-    drawn = _by_inversion(stream, n, p) if n * p < INVERSION_BELOW else _by_rejection(stream, n, p)
-    return n - drawn if count_escapes else drawn
-
-
-@inlined
-def _by_inversion(stream: Stream, n: int, p: float) -> int:
-    """Subtract P(0), P(1), ... from a uniform, and return the count at which it is used up."""
-    draw = 0
-    while True:  # repeats only if rounding leaves some of the uniform after the last term
-        remainder = uniform(stream, draw)
-        mass = math.exp(n * math.log1p(-p))
-        for k in range(len(RECIPROCAL)):
-            remainder -= mass
-            if remainder <= 0:
-                return k
-            mass *= p / (1 - p) * (n - k) * RECIPROCAL[k]
-        draw += 1
-
-
-@inlined
-def _log_factorial(k: int) -> float:
-    if k < len(LOG_FACTORIAL):
-        return LOG_FACTORIAL[k]
-    # Stirling's series; its next term is below rounding from here on.
-    return (k + 0.5) * math.log(k) - k + 0.5 * math.log(2 * math.pi) + 1 / (12 * k)
-
-
-@subroutine
-def log_mass_over_mode(n: int, p: float, k: int) -> float:
-    """Return the logarithm of a binomial's P(k) over its largest probability."""
-    mode = int((n + 1) * p)
-    return (
-        (_log_factorial(mode) - _log_factorial(k))
-        + (_log_factorial(n - mode) - _log_factorial(n - k))
-        + (k - mode) * math.log(p / (1 - p))
-    )
-
-
-@inlined
-def propose(n: float, p: float, u: float, v: float) -> tuple[float, float]:
-    """Turn two uniforms into a count, and a height that P(count) / P(mode) must reach to keep it.
-
-    This is transformed rejection: algorithm BTRS of Hörmann (1993), in his symbols. It needs
-    p <= 1/2 and a mean of 10 or more. The count may lie outside 0 to n.
-    """
-    deviation = math.sqrt(n * p * (1 - p))
-    b = 1.15 + 2.53 * deviation
-    a = -0.0873 + 0.0248 * b + 0.01 * p
-    us = 0.5 - abs(u - 0.5)
-    count = np.floor((2 * a / us + b) * (u - 0.5) + n * p + 0.5)
-    # v alpha / (a / us**2 + b), where alpha = (2.83 + 5.1 / b) deviation, in one division.
-    return count, v * (2.83 * b + 5.1) * deviation * us * us / (b * (a + b * us * us))
-
-
-@inlined
-def _by_rejection(stream: Stream, n: int, p: float) -> int:
-    draw = 0
-    while True:
-        count, height = propose(float(n), p, uniform(stream, draw), uniform(stream, draw + 1))
-        if 0 <= count <= n and math.log(height) <= log_mass_over_mode(n, p, int(count)):
-            return int(count)
-        draw += 2

@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from districts.arrays import Floats
-from metapop.core.blocks import BLOCK, draw_binomials
+from metapop.core.blocks import BLOCK, draw_binomials, in_whole_blocks
 from metapop.core.draws import Purpose, Stream, generator, substream
 from metapop.core.jit import compiled, inlined
-from metapop.core.lanes import in_whole_blocks
 from metapop.models.disease_table import as_hazard
 
 # The waits that someone passes through, and the labels of their streams.

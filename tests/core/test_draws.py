@@ -1,33 +1,36 @@
-import itertools
 import math
 
 import numba
 import numpy as np
 import pytest
 from helpers import ALPHA, Z, chi_square
-from scipy import stats
+from scipy import special, stats
 
-from metapop.core.blocks import BLOCK, draw_binomials
-from metapop.core.draws import (
-    INVERSION_BELOW,
-    _log_factorial,
-    binomial,
-    poisson,
-    propose,
-    random_bits,
-    run_stream,
-    substream,
-    uniform,
+from metapop.core.binomial import LEAST_VARIANCE, binomial_quantile, expand
+from metapop.core.blocks import (
+    BLOCK,
+    LANES,
+    LARGE_FROM,
+    LIKELY_LARGE_FROM,
+    MEAN_ERROR,
+    NORMAL_ERROR,
+    UNIFORM_STEP,
+    draw_binomials,
 )
-from metapop.core.lanes import LANES, REJECTION_FROM
-from metapop.core.series import exp, expm1, rough_exp, rough_expm1, rough_log_mass
+from metapop.core.draws import poisson, random_bits, run_stream, substream, uniform
+from metapop.core.series import rough_exp, rough_log, rough_normal_quantile
 
 DRAWS = 2_000_000
 
 
 @numba.njit
 def binomials(stream, n, hazard):
-    return np.array([binomial(substream(stream, i), n, hazard) for i in range(DRAWS)])
+    return np.array([binomial_quantile(uniform(stream, i), n, hazard) for i in range(DRAWS)])
+
+
+@numba.njit
+def quantiles(uniforms, n, hazard):
+    return np.array([binomial_quantile(u, n, hazard) for u in uniforms])
 
 
 @numba.njit
@@ -75,27 +78,26 @@ def assert_follows(draws, exact):
             assert stats.binomtest(seen.sum(), len(draws), chance).pvalue > ALPHA
 
 
-SWITCH, FROM = INVERSION_BELOW, float(REJECTION_FROM)
+FROM, LIKELY_FROM = float(LARGE_FROM), float(LIKELY_LARGE_FROM)
 EDGES = {
     "one person": (1, 0.3),
     "nearly always zero": (10, 1e-5),
     "an infectious group": (100, -math.expm1(-0.5 / 3)),
-    "the lanes' last inversion, rare": (10**9, FROM * 0.999e-9),
-    "the lanes' first rejection, rare": (10**9, FROM * 1.001e-9),
-    "the lanes' last inversion, likely": (12, -math.expm1(-FROM * 0.999 / 12)),
-    "the lanes' first rejection, likely": (12, -math.expm1(-FROM * 1.001 / 12)),
-    "too few escape for rejection": (25, 0.87),
-    "just enough escape": (37, 0.729),
-    "even odds in lanes": (70, 0.5),
-    "inversion's last, even odds": (int(2 * SWITCH) - 1, 0.5),
-    "rejection's first, even odds": (int(2 * SWITCH) + 1, 0.499),
-    "inversion's last, rare": (10**9, SWITCH * 0.999e-9),
-    "rejection's first, rare": (10**9, SWITCH * 1.001e-9),
+    "the last small mean, rare": (10**9, FROM * 0.999e-9),
+    "the first large mean, rare": (10**9, FROM * 1.001e-9),
+    "the last small mean, even odds": (20, 0.499),
+    "the first large mean, even odds": (21, 0.499),
+    "the last small mean, likely": (40, -math.expm1(-LIKELY_FROM * 0.999 / 40)),
+    "the first large mean, likely": (40, -math.expm1(-LIKELY_FROM * 1.001 / 40)),
+    "too few escape for the expansion": (36, 0.875),
+    "just enough escape": (37, 0.875),
+    "the last sum from zero": (10**9, 39.99e-9),
+    "the first sum from the mode": (10**9, 40.01e-9),
+    "even odds": (70, 0.5),
     "just complemented": (300, 0.5001),
-    "complemented inversion": (300, 0.99),
-    "complemented rejection": (5000, 0.9),
-    "factorials across the table's end": (8192, 0.4999),
-    "remainders across the table's end": (4200, 0.025),
+    "few escape": (300, 0.99),
+    "many escape": (5000, 0.9),
+    "a city": (10**6, 0.15),
     "the most people": (2**31 - 1, 0.2),
 }
 
@@ -131,17 +133,67 @@ def test_certain_outcomes(sampler):
     assert not sampler(stream, 10**6, 0.0).any()
     assert (sampler(stream, 1, 40.0) == 1).all()
     assert (sampler(stream, 77, 1e12) == 77).all()
+    assert not sampler(stream, 0, math.inf).any()
+    assert not sampler(stream, 2**31 - 1, 1e-300).any()
+    assert (sampler(stream, 2**31 - 1, math.inf) == 2**31 - 1).all()
 
 
-def test_shortcuts_are_exact_to_rounding():
-    for x in np.geomspace(1e-15, 700, 2000):
-        assert expm1(x) == pytest.approx(math.expm1(x), rel=2e-15, abs=0)
-        assert exp(-x) == pytest.approx(math.exp(-x), rel=2e-15, abs=0)
-    for x in np.geomspace(1e-15, 80, 2000, dtype=np.float32):
-        assert float(rough_expm1(x)) == pytest.approx(math.expm1(x), rel=2e-7, abs=0)
-        assert float(rough_exp(-x)) == pytest.approx(math.exp(-x), rel=2e-7, abs=0)
-    for k in (0, 1, 4095, 4096, 10**5, 10**9):
-        assert _log_factorial(k) == pytest.approx(math.lgamma(k + 1), rel=1e-14)
+@numba.njit
+def rough_exps(values):
+    return np.array([rough_exp(x) for x in values])
+
+
+@numba.njit
+def rough_normals(uniforms):
+    one, four = np.float32(1), np.float32(4)
+    return np.array([rough_normal_quantile(u, -rough_log(four * u * (one - u))) for u in uniforms])
+
+
+def test_the_rough_exponential_is_within_its_bound():
+    x = np.outer([-1, 1], np.geomspace(1e-15, 80, 500_000)).ravel().astype(np.float32)
+    exact = np.c_[np.exp(x.astype(float)), np.expm1(x.astype(float))]
+    error = np.abs(rough_exps(x) / exact - 1).max()
+    assert error < 2e-7
+    # A large count is also rounded with its hazard, its n, their product and the sum.
+    assert error + 4 * 2.0**-24 < MEAN_ERROR
+
+
+def test_the_rough_normal_quantile_is_within_its_margin_for_every_uniform():
+    step = float(UNIFORM_STEP)
+    ends = np.arange(1, 2**23) * step  # the first and last range are unbounded, so always in doubt
+    u, exact = ends[:-1] + step / 2, special.ndtri(ends)
+    rough = rough_normals(u.astype(np.float32))
+    error = np.maximum(rough - exact[:-1], exact[1:] - rough)
+    rounding = 4 * 2.0**-24 * np.abs(rough)  # of the deviation that multiplies it
+    assert ((error + rounding) * u * (1 - u)).max() < NORMAL_ERROR
+    assert NORMAL_ERROR * math.sqrt(LEAST_VARIANCE) / (step / 2) > 0.5
+
+
+@pytest.mark.parametrize("p", [1e-6, 0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75, 0.9, 0.99, 0.9999])
+def test_the_expansion_is_within_its_bound(p):
+    """Against the continuous quantile x, whose whole part is the count."""
+    for variance in np.geomspace(float(LEAST_VARIANCE), 2000, 40):
+        n = math.ceil(variance / (p * (1 - p)))
+        deviation = math.sqrt(n * p * (1 - p))
+        x = np.linspace(*np.clip(n * p + deviation * np.array([-8, 8]), 1e-9, n + 0.999), 400)
+        below, beyond = special.betaincc(x, n + 1 - x, p), special.betainc(x, n + 1 - x, p)
+        w = np.where(below < 0.5, special.ndtri(below), -special.ndtri(beyond))
+        above, bound = expand(w, p, 1 - p, deviation)
+        assert ((np.abs(n * p + above - x) < bound) | (bound >= 0.5)).all()
+        assert bound[np.abs(w) < 1].max() < 0.005
+
+
+@pytest.mark.parametrize(("n", "p"), EDGES.values(), ids=EDGES)
+def test_the_quantile_steps_up_at_the_exact_cumulative_chances(n, p):
+    """Just below and above each step, far into both tails."""
+    exact, tails = stats.binom(n, p), np.geomspace(1e-11, 0.5, 40)
+    k = np.unique(np.r_[exact.ppf(tails), exact.isf(tails)])
+    k = k[(k < n) & (exact.pmf(k) > 1e-12) & (exact.pmf(k + 1) > 1e-12)]
+    for share in (0.3, 1e-2, 1e-4, 1e-6):
+        for u, count in [(-share * exact.pmf(k), k), (share * exact.pmf(k + 1), k + 1)]:
+            resolved = np.abs(u) > 1e-14 * math.sqrt(1 + exact.var())  # rounding grows with a sum
+            found = quantiles(exact.cdf(k) + u, n, -math.log1p(-p))
+            np.testing.assert_array_equal(found[resolved], count[resolved])
 
 
 def test_neighbouring_streams_draws_runs_and_seeds_are_independent():
@@ -157,58 +209,39 @@ def test_poisson_is_exact(mean):
     assert_follows(poissons(run_stream(7, 0), mean), stats.poisson(mean))
 
 
-@pytest.mark.parametrize("p", [1e-6, 1e-3, 0.05, 0.2, 0.39, 0.5])
-@pytest.mark.parametrize("mean", [10, 10.5, 11.3, 15.9, 24, 33, 100.4, 2000])
-def test_the_rough_mass_is_within_its_bound_at_every_count(mean, p):
-    n = math.ceil(mean / p)
-    k = np.arange(min(n, 30 * mean) + 1.0)
-    log_mass = np.r_[0, np.cumsum(np.log((n - k[:-1]) / k[1:] * p / (1 - p)))]
-    rough, bound = rough_log_mass(float(n), p, k)
-    assert (np.abs(rough - (log_mass - log_mass.max())) < bound).all()
-    assert bound[int(mean)] < 0.6 / mean
-
-
-@pytest.mark.parametrize(("n", "p"), [(70, 0.5), (10**6, 4.9e-5), (45, 0.66), (9000, 0.2)])
-def test_rejection_in_lanes_gives_the_exact_tests_verdicts(n, p):
-    """Draw for draw, which shows errors in the rough test that are too rare for statistics."""
-    stream, rarer = run_stream(8, n), min(p, 1 - p)
-    drawn = in_blocks(stream, n, -math.log1p(-p), draws=200 * LANES).ravel()
-    log_mass = stats.binom.logpmf(np.arange(n + 1), n, rarer)
-    log_mass -= log_mass.max()
-    for position, count in enumerate(drawn):
-        for first in itertools.count(position, 2**33):
-            with np.errstate(over="ignore"):
-                own = substream(stream, 1)
-                u, v = uniform(own, first), uniform(own, first + 2**32)
-            k, height = propose(n, rarer, u, v)
-            if 0 <= k <= n and math.log(height) <= log_mass[int(k)]:
-                break
-        assert count == (k if p <= 0.5 else n - k)
-
-
 @numba.njit
-def inversions_uniforms(stream, blocks):
-    """[block, lane]: each draw's first 24 bits, and the rest that only a doubt calls for."""
+def lanes_uniforms(stream, blocks):
+    """[block, lane]: each draw's first 23 bits, and the rest that only a doubt calls for."""
     values = np.empty((blocks, LANES))
     for block in range(blocks):
-        own = substream(substream(stream, 0), block * LANES)
         for lane in range(LANES):
-            bits = random_bits(own, lane % (LANES // 2))
+            bits = random_bits(stream, block * LANES + lane % (LANES // 2))
             first = bits >> np.uint64(40) if lane < LANES // 2 else bits & np.uint64(2**24 - 1)
-            values[block, lane] = (first + uniform(substream(own, lane), 0)) / 2**24
+            rest = uniform(stream, 2**32 + block * LANES + lane)
+            values[block, lane] = ((first >> np.uint64(1)) + rest) / 2**23
     return values
 
 
-def test_inversion_in_single_precision_gives_the_exact_quantiles():
-    """Draw for draw, with near-certain lanes that must wait for long ones beyond their own n."""
-    n = np.repeat([1, 2, 3, 7, 30, 57, 1000, 2**31 - 1], 4)
-    hazard = np.tile([1e-3, 0.7, 13, 0.999 * FROM], 8) / n
+@pytest.mark.parametrize(
+    ("people", "total_hazards"),
+    [
+        ([1, 2, 3, 7, 30, 57, 1000, 2**31 - 1], [1e-3, 0.7, 6, 0.999 * FROM]),
+        ([3, 12, 21, 37, 68, 70, 1000, 2**31 - 1], [1.001 * FROM, 25, 47.9, 48.1]),
+        ([100, 500, 2000, 30_000, 10**5, 10**6, 2**24 + 1, 2**31 - 1], [90, 700, 8000, 300_000]),
+    ],
+    ids=["small", "between", "large"],
+)
+def test_lanes_in_single_precision_give_the_exact_quantiles(people, total_hazards):
+    """Draw for draw, which shows errors that are too rare for statistics."""
+    n = np.repeat(people, 4)
+    hazard = np.tile(total_hazards, 8) / n
     stream = run_stream(10, 0)
     drawn = in_blocks(stream, n, hazard, draws=4 * DRAWS)
-    u = inversions_uniforms(stream, len(drawn))
-    for lane in range(LANES):
-        cumulative = stats.binom.cdf(np.arange(200), n[lane], -math.expm1(-hazard[lane]))
-        np.testing.assert_array_equal(drawn[:, lane], np.searchsorted(cumulative, u[:, lane]))
+    u = lanes_uniforms(stream, len(drawn))
+    for lane, counts in enumerate(drawn.T):
+        k = np.arange(counts.min() - 1, counts.max() + 1)
+        cumulative = stats.binom.cdf(k, n[lane], -math.expm1(-hazard[lane]))
+        np.testing.assert_array_equal(counts, k[0] + np.searchsorted(cumulative, u[:, lane]))
 
 
 def test_a_draw_does_not_depend_on_its_neighbours():

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from districts.arrays import Counts, Floats
-from metapop.core.blocks import BLOCK, draw_binomials
+from metapop.core.blocks import BLOCK, draw_binomials, in_whole_blocks
 from metapop.core.draws import Stream, substream
 from metapop.core.jit import inlined
-from metapop.core.lanes import in_whole_blocks
 from metapop.models.compartmental.records import NIGHT_SLOT
 from metapop.models.disease_table import NONE, DiseaseTable, Transitions
 

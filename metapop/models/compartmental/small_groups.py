@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from districts.arrays import Counts, Floats
-from metapop.core.draws import Stream, binomial, random_bits, scale_fraction, substream, uniform
+from metapop.core.binomial import binomial_quantile
+from metapop.core.draws import Stream, random_bits, scale_fraction, substream, uniform
 from metapop.core.jit import inlined, prefetch, subroutine
 from metapop.models.compartmental.records import (
     FIRST_COUNT,
@@ -202,7 +203,7 @@ def _draw_leavers(
     highest = 0.0
     for hazard in hazards:
         highest = max(highest, hazard)
-    drawn = binomial(substream(stream, _HOW_MANY), len(queue), highest)
+    drawn = binomial_quantile(uniform(substream(stream, _HOW_MANY), 0), len(queue), highest)
     who = substream(stream, _WHO)
     # Until it is overwritten, a leaver's `group` holds the position that they will come from.
     for pair in range((drawn + 1) // 2):
