@@ -1,6 +1,7 @@
 """The quantile of a binomial, which turns one uniform into one exact draw."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ _SUM_FROM_ZERO_BELOW = 40.0  # n times hazard; from here on the variance is abov
 _NEGLIGIBLE = 1e-20  # beside a uniform's last bit
 _FAR_TAIL = 1e-6  # beyond it, the rough normal quantile is too poor a start
 
-_f = np.float32  # a constant in double precision would turn all that it touches into that
+_f: Any = np.float32  # a constant in double precision would spread to all that it touches
 
 
 @inlined

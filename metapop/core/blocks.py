@@ -89,7 +89,7 @@ def draw_binomials(
         lanes = len(n)  # short loops of a fixed length would be unrolled, and not vectorised
         for lane in range(lanes):
             rough = np.float32(hazard[lane])
-            block["hazard"][lane] = rough if rough < _LARGEST_HAZARD else _LARGEST_HAZARD
+            block["hazard"][lane] = _LARGEST_HAZARD if rough > _LARGEST_HAZARD else rough
         any_at_risk = False
         for lane in range(lanes):
             total = total_hazard[lane] = np.float32(n[lane]) * block["hazard"][lane]
@@ -114,7 +114,7 @@ def draw_binomials(
             any_small = False
             for lane in range(lanes):
                 start = LARGE_FROM if block["hazard"][lane] < _EVEN_HAZARD else LIKELY_LARGE_FROM
-                total_hazard[lane] = total_hazard[lane] if total_hazard[lane] < start else _LARGE
+                total_hazard[lane] = _LARGE if total_hazard[lane] >= start else total_hazard[lane]
                 any_small |= _may_be_positive(uniforms[lane], total_hazard[lane])
 
         any_positive, any_doubt = True, False
@@ -126,12 +126,12 @@ def draw_binomials(
             if counts[lane] == _IN_DOUBT:
                 more_bits = uniform(stream, _MORE_BITS + first + lane)
                 u = uniforms[lane] + (more_bits - 0.5) * UNIFORM_STEP
-                counts[lane] = binomial_quantile(u, np.int64(n[lane]), hazard[lane])
+                counts[lane] = binomial_quantile(u, int(np.int64(n[lane])), hazard[lane])
     return any_positive
 
 
 @inlined
-def small_margin(total_hazard: np.float32) -> np.float32:
+def _small_margin(total_hazard: np.float32) -> np.float32:
     """Return a bound on a remainder's error.
 
     Term k + 1 adds at most 10 roundings of 6e-8, times (n + 1) / (n - k), to the mass's relative
@@ -141,8 +141,8 @@ def small_margin(total_hazard: np.float32) -> np.float32:
 
 
 @inlined
-def _may_be_positive(u: np.float32, total_hazard: np.float32) -> np.bool_:
-    return u + small_margin(total_hazard) > _ONE - total_hazard  # P(0) is at least that
+def _may_be_positive(u: np.float32, total_hazard: np.float32) -> bool:
+    return bool(u + _small_margin(total_hazard) > _ONE - total_hazard)  # P(0) is at least that
 
 
 @inlined
@@ -157,7 +157,7 @@ def _invert_small(n: NDArray[np.int32], counts: NDArray[np.int32], block: np.voi
         total = block["total_hazard"][lane]
         mass[lane] = rough_exp(-total)[0]  # P(0)
         # Remainders start a margin too high, so that one that is not above 0 is surely used up.
-        remainder[lane] = block["uniform"][lane] + small_margin(total) - mass[lane]
+        remainder[lane] = block["uniform"][lane] + _small_margin(total) - mass[lane]
         last_positive[lane] = np.inf
         terms[lane] = 0
         unfinished |= remainder[lane] > _ZERO
@@ -178,7 +178,7 @@ def _invert_small(n: NDArray[np.int32], counts: NDArray[np.int32], block: np.voi
         first_term += _TERMS_A_PASS
     any_doubt = False
     for lane in range(len(n)):
-        margin = small_margin(block["total_hazard"][lane])
+        margin = _small_margin(block["total_hazard"][lane])
         in_doubt = (last_positive[lane] <= margin + margin) | (remainder[lane] > _ZERO)
         counts[lane] = _IN_DOUBT if in_doubt else terms[lane]
         any_doubt |= in_doubt

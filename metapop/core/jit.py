@@ -77,7 +77,7 @@ def inlined(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """As `inlined`, for a long function with several callers, which share one copy of it."""
+    """As `inlined`, for a long function, which compiles quicker when not copied into callers."""
     return cast(Function, register_jitable(**_OPTIONS | {"forceinline": False})(function))
 
 

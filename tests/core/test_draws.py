@@ -140,7 +140,10 @@ def test_certain_outcomes(sampler):
 
 @numba.njit
 def rough_exps(values):
-    return np.array([rough_exp(x) for x in values])
+    both = np.empty((len(values), 2))
+    for index, x in enumerate(values):
+        both[index, 0], both[index, 1] = rough_exp(x)
+    return both
 
 
 @numba.njit

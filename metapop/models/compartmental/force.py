@@ -6,7 +6,7 @@ import numpy as np
 
 from districts.arrays import Floats
 from metapop.core.day_types import STEP_DAYS
-from metapop.core.jit import inlined
+from metapop.core.jit import inlined, subroutine
 from metapop.models.contact_rates import (
     ContactRates,
     contact_rate,
@@ -35,7 +35,7 @@ class Transmission(NamedTuple):
         )
 
 
-@inlined
+@subroutine
 def set_hazards(
     transmission: Transmission,
     schedule: Schedule,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from metapop.core.day_types import DAYTIME, NIGHT
 from metapop.core.draws import Purpose, Stream, substream
-from metapop.core.jit import compiled, inlined
+from metapop.core.jit import compiled, inlined, subroutine
 from metapop.models.commuters import may_be_restricted, travels_on
 from metapop.models.compartmental.convoys import ALL_AWAY, ALL_HOME, DIVIDED
 from metapop.models.compartmental.force import set_hazards, susceptibility
@@ -109,7 +109,7 @@ def count_present(layout: Layout, state: State, schedule: Schedule, step: int) -
     _count_present(layout, state, schedule, step)
 
 
-@inlined
+@subroutine
 def _count_present(layout: Layout, state: State, schedule: Schedule, step: int) -> int:
     """Fill in `scratch.present` for a step, and return its slot."""
     table, small, large = layout.table, state.small, state.large

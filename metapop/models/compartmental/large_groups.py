@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from districts.arrays import Counts, Floats
 from metapop.core.blocks import BLOCK, draw_binomials, in_whole_blocks
 from metapop.core.draws import Stream, substream
-from metapop.core.jit import inlined
+from metapop.core.jit import inlined, subroutine
 from metapop.models.compartmental.records import NIGHT_SLOT
 from metapop.models.disease_table import NONE, DiseaseTable, Transitions
 
@@ -78,7 +78,7 @@ class FixedHazards(NamedTuple):
         )
 
 
-@inlined
+@subroutine
 def step_large_groups(
     table: Transitions,
     large: LargeGroups,

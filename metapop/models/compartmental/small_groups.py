@@ -115,7 +115,7 @@ def _with_room(*fields: Any) -> SmallGroups:
     return SmallGroups(*fields).copy()
 
 
-@inlined
+@subroutine
 def step_small_groups(
     table: Transitions,
     small: SmallGroups,
