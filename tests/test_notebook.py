@@ -36,7 +36,7 @@ def test_results_show_the_summarys_numbers_and_their_warnings():
     results = metapop.run(KEYS)
     results.attrs["warnings"] = "<b>mind</b> this"
     shown = cells(metapop.describe(results))
-    attack_rate = metapop.summarise(results)["attack_rate"][0]
+    attack_rate = metapop.summarise(results)["attack_rate_mean"][0]
     assert shown[shown.index("all") + 1].startswith(f"{attack_rate:.1%} (")
     assert NAME in shown
     assert shown[0] == "Warning: <b>mind</b> this"

@@ -219,5 +219,5 @@ def test_a_geopackage_may_have_any_name(union, tmp_path, stem):
 def test_the_reports_map_has_the_insets(union, tmp_path):
     report.write_report(union, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert page.count('class="window frame"') == 2
+    assert page.count('stroke="#b9bfc5"') == 2  # their frames
     assert ">Hawaii</text>" in page

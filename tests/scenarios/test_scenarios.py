@@ -218,7 +218,7 @@ def test_the_ready_studies_run(cli, name, scenarios):
     code, printed, _ = cli(
         "run", ROOT / "runs" / f"{name}.toml", "--runs", 2, "--out", "out", "--no-report"
     )
-    assert (code, "Infections averted" in printed) == (0, True)
+    assert (code, " It averts " in " ".join(printed.split())) == (0, True)
 
 
 def test_a_sweep_of_closures_loads_again_from_its_stored_run_file():
