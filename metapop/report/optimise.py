@@ -95,7 +95,7 @@ class Advice:
             + f"It beats doing nothing in {format_chance(row['chance_helps'])} of seasons, and "
             f"does harm in {format_chance(row['chance_harms'])}.",
             self._cost(row),
-            self._simplest(),
+            self._rivals() + self._simplest(),
             *self._sensitivity(),
         ]
 
@@ -120,10 +120,19 @@ class Advice:
             costs.append("That is set against the baseline, with its own measures.")
         return " ".join(costs) or "It takes no school days and no doses. No other cost is counted."
 
+    def _rivals(self) -> str:
+        """Say if the choice is a close one."""
+        allowed = self.table["benefit"][self.table["within_budget"]].drop(self.best)
+        near = (allowed >= (1 - AS_GOOD) * self.table["benefit"][self.best]).sum()
+        if not near:
+            return ""
+        others = "another policy comes" if near == 1 else f"{near} other policies come"
+        return f"The choice is close: {others} within {AS_GOOD:.0%} of it. "
+
     def _simplest(self) -> str:
         simplest = simplest_policy(self.table, self.best)
         if simplest == self.best:
-            return f"No simpler policy was found within {AS_GOOD:.0%} of its benefit."
+            return "No simpler policy does nearly as well."
         kept = self.table["benefit"][simplest] / self.table["benefit"][self.best]
         return (
             f"The simplest policy within {AS_GOOD:.0%} of it is {self.letters[simplest]}, with "
