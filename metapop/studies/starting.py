@@ -17,7 +17,7 @@ from metapop.studies.api import load, run
 _SCHOOL_DAYS = 10
 _SHARE_OF_PEAK = 1 / 3  # mild seasons still reach it, and most some weeks before their peak
 _ARRIVAL = dt.timedelta(weeks=8)  # within which a disease without past seasons comes; assumed
-_FEWEST_IMPORTS = 1  # a week; with fewer, chance decides whether an epidemic starts at all
+_FEWEST_IMPORTS = 2  # a week; with fewer, chance puts an epidemic off by weeks, or for good
 
 _DRAWN = """\
 draw_seasons = true             # each run is a season like past ones, in timing and size

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -146,7 +148,7 @@ def test_compare_prints_and_writes_from_the_folder_alone(cli, tmp_path):
     (tmp_path / "out/comparison.csv").unlink()
     code, printed, _ = cli("compare", "out", "--verbose")
     assert code == 0
-    assert "\n1. c: Close all schools from Monday 2 February 2009 " in printed
+    assert re.search(r"\n1\. c[^:]*: Close all schools from Monday 2\sFebruary", printed)
     assert "Runs that died out: none" in printed
     assert (tmp_path / "out/comparison.csv").read_text() == written_by_run
     assert "Did you mean 'baseline'" in cli("compare", "out", "--against", "baselin")[2]

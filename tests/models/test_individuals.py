@@ -69,7 +69,7 @@ def test_full_rewiring_is_the_compartment_model_week_by_week(model):
     places = towns(a=(900, 1500), b=(600, 2100))
     flows = links(places, ("a", "b", "0-18", 500), ("b", "a", "19+", 1200))
     keys = {
-        "runs": 400,
+        "runs": 1000,
         "end": "2008-11-23",
         "disease": {"beta": 0.13},
         "seeding": {"infectious": {"a": 30}, "imports_per_day": 0.5},

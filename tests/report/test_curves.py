@@ -23,6 +23,7 @@ def analysis():
     keys = {
         **PRESET,
         "end": "2009-06-28",
+        "model": {"stochastic": False},  # so that the case does not hang on a seed's draws
         "uncertain": {
             "disease.r": {"range": [1.5, 1.9]},
             "seeding.date": {"range": ["2008-10-20", "2008-11-17"]},

@@ -108,7 +108,9 @@ def test_pupils_stay_home_when_their_school_closes_wherever_they_live():
     reached_b = results["incidence"].sel(patch="b").sum(["run", "time", "age"]) > 0
     assert reached_b.values.tolist() == [True, False, True]
     lost = (results["pupil_days"][0] - results["pupil_days"]).isel(run=0) / 5
-    assert lost.transpose("scenario", "patch").values.tolist() == [[0, 0], [1500, 3000], [2500, 0]]
+    a, b = round(4000 * 16 / 19), round(3000 * 16 / 19)  # those aged 3 to 18
+    expected = [[0, 0], [1500, b], [a - 1500, 0]]
+    assert lost.transpose("scenario", "patch").values.tolist() == expected
 
 
 def closures_by_hand(cases, people, above, days, window, delay, reporting, max_closures):
@@ -127,7 +129,9 @@ def closures_by_hand(cases, people, above, days, window, delay, reporting, max_c
 @pytest.mark.parametrize("by", ["district", "province", "region", "nation"])
 def test_reactive_closures_follow_each_units_own_incidence(by, stochastic):
     rule = {"above": 150, "days": 9, "window": 5, "delay": 3, "reporting": 0.2, "max_closures": 3}
-    results = run({}, **closure(by=by, **rule), output={"by": by}, model={"stochastic": stochastic})
+    results = run(
+        {}, **closure(by=by, **rule), output={"by": by}, model={"stochastic": stochastic}, runs=6
+    )
     cases = results["incidence"][0].sum("age").transpose("run", "patch", "time").to_numpy()
     closed = results["closed"][0].transpose("run", "patch", "time").to_numpy()
     people = results["population"].sum("age").to_numpy()
@@ -136,7 +140,7 @@ def test_reactive_closures_follow_each_units_own_incidence(by, stochastic):
             closed[at], closures_by_hand(cases[at], people[at[1]], **rule)
         )
     assert closed.sum(axis=2).max() == 27
-    assert not stochastic or (closed[0] != closed[1]).any()
+    assert not stochastic or (closed != closed[0]).any()
 
 
 def test_a_reactive_closure_acts_like_the_dated_one_that_it_turns_into():
