@@ -204,10 +204,9 @@ def _note_children(children: int, count_column: str, long_links: int, child_km: 
 def _cap_at_pupils(children: Counts, origin: Counts, places: Places) -> Counts:
     """Scale down each link's children where more would leave a place than it has pupils."""
     leaving = np.bincount(origin, children, len(places)).astype(np.int64)
-    # As many as the population's bands allow, since a band need not be even.
-    most = residents_aged(places, CHILDREN, CHILDREN_AND_ADULTS).of_commuting_age[:, 0]
-    if not pupils(places, CHILDREN_AND_ADULTS).any():  # the bands tell no children apart
-        most = np.zeros_like(most)
+    most = pupils(places, CHILDREN_AND_ADULTS)[:, 0]
+    if most.any():  # then as many as the population's bands allow, since a band need not be even
+        most = residents_aged(places, CHILDREN, CHILDREN_AND_ADULTS).of_commuting_age[:, 0]
     over = leaving > most
     if not over.any():
         return children
