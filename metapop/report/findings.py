@@ -112,7 +112,8 @@ class Findings:
         text: Text = [
             f"{f'{n}.' if n else '-'} {label}: {words}" for n, label, words in self.listed(most)
         ]
-        text += [self.how_sure(most)] if self.how_sure(most) else []
+        if how_sure := self.how_sure(most):
+            text.append(how_sure)
         if self.has_sweeps and (frontier := self.tables.frontier(most + 3)).rows:
             return [*text, frontier]
         return [*text, self.tables.at_a_glance(self.others[:MOST_DESCRIBED])]

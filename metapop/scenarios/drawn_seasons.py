@@ -184,14 +184,20 @@ def note_seasons(settings: Settings, given: Table) -> None:
             )
 
 
+def changes_holiday_strength(settings: Settings, baseline: Settings) -> bool:
+    """Return whether a scenario gives some disease another `holiday_strength`."""
+    usual = baseline.by_disease
+    return any(
+        own.disease.holiday_strength != usual[disease].disease.holiday_strength
+        for disease, own in settings.by_disease.items()
+    )
+
+
 def warn_of_unused_strengths(scenarios: dict[str, Settings]) -> None:
     """Warn of each scenario whose `holiday_strength` is overruled. A fit's has its own warning."""
     usual = scenarios[BASELINE]
     for name, settings in scenarios.items() if not usual.draw_from else ():
-        if settings.calendar.strength is not None and any(
-            own.disease.holiday_strength != usual.by_disease[disease].disease.holiday_strength
-            for disease, own in settings.by_disease.items()
-        ):
+        if settings.calendar.strength is not None and changes_holiday_strength(settings, usual):
             warn(
                 f"scenarios.{name}: holiday_strength has no effect, as calendar.strength is set or "
                 "drawn. Set calendar.strength in the scenario instead."

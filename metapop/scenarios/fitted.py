@@ -17,7 +17,7 @@ from metapop.io.inputs.parameters import ParameterSample, read_parameter_sample
 from metapop.io.outputs.netcdf import CALIBRATION
 from metapop.models.disease_table import INFECTIONS
 from metapop.scenarios.assumptions import ASSUMED_IMPORTS
-from metapop.scenarios.drawn_seasons import NOT_DRAWN, OWN_R, SEASONS_ARE
+from metapop.scenarios.drawn_seasons import NOT_DRAWN, OWN_R, SEASONS_ARE, changes_holiday_strength
 from metapop.scenarios.future import refuse_changes_to_the_past
 from metapop.scenarios.study import Study, build_scenarios
 from metapop.scenarios.uncertainty import UncertainInput, describe_inputs, space_filling
@@ -105,12 +105,9 @@ def drawing_from(study: Study, fit: ParameterSample, stochastic: bool = False) -
 
 
 def _warn_of_replaced_strengths(study: Study, fit: ParameterSample) -> None:
-    usual = study.settings.by_disease
     for name, scenario in study.scenarios.items() if "calendar.strength" in fit.medians else ():
-        if scenario.settings.calendar.strength == study.settings.calendar.strength and any(
-            own.disease.holiday_strength != usual[disease].disease.holiday_strength
-            for disease, own in scenario.settings.by_disease.items()
-        ):
+        follows_fit = scenario.settings.calendar.strength == study.settings.calendar.strength
+        if follows_fit and changes_holiday_strength(scenario.settings, study.settings):
             warn(
                 f"scenarios.{name}: holiday_strength has no effect, as the fit's calendar.strength "
                 "replaces it. Set calendar.strength in the scenario instead."
